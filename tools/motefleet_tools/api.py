@@ -70,6 +70,9 @@ def launch(
     out: str | os.PathLike[str] | None = None,
     record: bool = True,
     broker: str | None = None,
+    user: str | None = None,
+    password_file: str | os.PathLike[str] | None = None,
+    authority: str | os.PathLike[str] | None = None,
     run: str | None = None,
     remote: Collection[str] = (),
     fleet: str | os.PathLike[str] | None = None,
@@ -87,9 +90,11 @@ def launch(
     """
     # Imported here to spare the simulator their start-up.
     from motefleet.sensing.spec import share
+    from motefleet.transport.broker import Broker
     from motefleet_tools.bag.recorder import Recorder
     from motefleet_tools.introspect.locate import RunRegistration
     from motefleet_tools.launch.launcher import Launcher
+    from motefleet_tools.launch.local_broker import KINDS
     from motefleet_tools.launch.user_nodes import UserNodes
     from motefleet_tools.scenario.hardware import with_hardware
 
@@ -97,6 +102,9 @@ def launch(
     check_seconds("--wait", wait)
     drivers = [driver] if isinstance(driver, str) else list(driver or ())
     where: dict[str, Any] = {"broker": broker, "run": run, "remote": remote}
+    if (user, password_file, authority) != (None, None, None):
+        url = None if broker in KINDS else broker
+        where["broker"] = Broker.named(url, user, password_file, authority)
     deployed: list[str] = []
     if fleet is not None:
         if broker is not None or remote:

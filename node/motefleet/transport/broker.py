@@ -5,6 +5,7 @@ A `Broker` goes to other processes and into files, so it holds the paths of secr
 
 import ssl
 from ipaddress import ip_address
+from os import PathLike
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -60,6 +61,34 @@ class Broker(Struct, frozen=True, omit_defaults=True):
         except ValueError:
             pass
         raise InputError(f"{place}: {url!r} is not of the form mqtt://host:port or mqtts://...")
+
+    @classmethod
+    def named(
+        cls,
+        url: "str | Broker | None",
+        user: str | None = None,
+        password_file: str | PathLike[str] | None = None,
+        authority: str | PathLike[str] | None = None,
+    ) -> "Broker | None":
+        """What `--broker`, `--user`, `--password-file` and `--authority` say, if anything.
+
+        The paths become absolute, since processes in other folders will read them.
+        """
+        broker = cls.parse(url) if isinstance(url, str) else url
+        if (user, password_file, authority) == (None, None, None):
+            return broker
+        if broker is None:
+            raise InputError("--user, --password-file and --authority go with --broker URL")
+        if authority is not None and not broker.tls:
+            raise InputError(f"--authority is for a broker at mqtts://, not {broker}")
+        if password_file is not None and user is None:
+            raise InputError("--password-file needs --user NAME")
+        return replace(
+            broker,
+            user=user,
+            password_file=None if password_file is None else str(Path(password_file).absolute()),
+            authority=None if authority is None else str(Path(authority).absolute()),
+        )
 
     def as_node(self, name: str) -> "Broker":
         """The same broker, as the node of this name reaches it."""

@@ -47,8 +47,12 @@ def refusal_of(code: ReasonCode, broker: Broker) -> str | None:
     refusal = f"refuses the connection: {str(code).lower()}"
     if code not in ("Not authorized", "Bad user name or password"):
         return refusal
-    hint = f"wrong password for {broker.user}, or no such user"
-    return f"{refusal} ({hint if broker.user else 'no password given'})"
+    if broker.user:
+        return f"{refusal} (wrong password for {broker.user}, or no such user)"
+    return (
+        f"{refusal} (no password given: give --user and --password-file, "
+        "or set allow_anonymous true in Mosquitto's configuration)"
+    )
 
 
 class Session:

@@ -13,6 +13,7 @@ import typer
 
 from motefleet import __version__
 from motefleet.errors import InputError
+from motefleet_tools.cli.fleet_options import with_credentials
 from motefleet_tools.cli.output import note
 from motefleet_tools.formats.text import show_reads
 
@@ -67,9 +68,11 @@ def build(arguments: Sequence[str]) -> typer.Typer:
     for verb in [arguments[0]] if arguments and arguments[0] in _VERBS else _VERBS:
         module = import_module(f"{__package__}.{verb}")
         if hasattr(module, "app"):
+            for command in module.app.registered_commands:
+                command.callback = with_credentials(command.callback)
             app.add_typer(module.app, name=verb)
         else:
-            app.command(verb)(getattr(module, verb))
+            app.command(verb)(with_credentials(getattr(module, verb)))
     return app
 
 

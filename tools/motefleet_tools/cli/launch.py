@@ -8,7 +8,12 @@ import typer
 
 from motefleet_tools import api
 from motefleet_tools.cli import running
-from motefleet_tools.cli.fleet_options import WithOption
+from motefleet_tools.cli.fleet_options import (
+    AuthorityOption,
+    PasswordFileOption,
+    UserOption,
+    WithOption,
+)
 from motefleet_tools.cli.output import note
 from motefleet_tools.cli.progress import ProgressLine
 from motefleet_tools.result.folder import new_folder
@@ -27,6 +32,9 @@ def launch(
         str | None,
         typer.Option(metavar="URL", help="mqtt://host:port, or mosquitto or amqtt to start one."),
     ] = None,
+    user: UserOption = None,
+    password_file: PasswordFileOption = None,
+    authority: AuthorityOption = None,
     run: Annotated[
         str | None, typer.Option(metavar="NAME", help="The run's name in its topics.")
     ] = None,
@@ -76,6 +84,9 @@ def launch(
                 timeout=timeout,
                 out=folder,
                 broker=broker,
+                user=user,
+                password_file=password_file,
+                authority=authority,
                 run=run,
                 remote=remote or (),
                 fleet=fleet,

@@ -41,7 +41,7 @@ def _named(nodes: list[str]) -> str:
 class _Fleet:
     """The nodes that are on a run's broker."""
 
-    def __init__(self, where: tuple[str | None, str | None, Path | None], timeout: float) -> None:
+    def __init__(self, where: fleet_options.Where, timeout: float) -> None:
         self._broker, self._topics = fleet_options.locate(*where)
         self._timeout = timeout
         self.present = graph.read_nodes(self._broker, self._topics)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from math import inf
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -51,7 +50,7 @@ Window = Annotated[
 def _channel(
     name: str,
     absolute: bool,
-    where: tuple[str | None, str | None, Path | None],
+    where: fleet_options.Where,
     listening: bool = True,
 ) -> traffic.Channel:
     broker, run = fleet_options.named(*where)

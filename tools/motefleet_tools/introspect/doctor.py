@@ -73,13 +73,16 @@ def _broker(broker: Broker, topics: Topics, timeout: float, words: str) -> Itera
             checks.append(_round_trip(connection, echo, timeout))
     except InputError as error:
         reached = Check("broker", "skipped", f"{broker} was not tried")
-        remedy = "restore the fleet's secrets, or make them with motefleet broker config"
+        remedy = "restore the file, or make a fleet's secrets with motefleet broker config"
         checks = [
             Check("credentials", "failed", str(error), remedy),
             Check("round trip", "skipped", "not connected"),
         ]
     except Denied as denial:
-        remedy = "give --fleet FILE for a fleet's secrets, or add this user to the broker's lists"
+        remedy = (
+            "give --user and --password-file, or --fleet FILE for a fleet's secrets, "
+            "or add this user to the broker's lists"
+        )
         checks = [
             Check("credentials", "failed", str(denial.strerror), remedy),
             Check("round trip", "skipped", "not connected"),
