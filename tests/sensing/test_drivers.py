@@ -11,7 +11,6 @@ import pytest
 
 from motefleet.errors import InputError
 from motefleet.runtime.devices import open_devices
-from motefleet.sensing.driver import DriverFailed
 from motefleet.sensing.hardware import BEFORE_THE_START, MOST_TARGETS, Hardware
 from motefleet.sensing.sources import Line, Source
 from motefleet.sensing.spec import parse
@@ -23,8 +22,9 @@ from tests.support import Watcher, cli, until
 T = 1000
 
 
-def opened(spec, broker=None):
-    return closing(Hardware("s 1", open_devices([parse(spec)], "s 1", broker, Topics("r"))))
+def opened(spec, trial=True, say=print):
+    devices = open_devices([parse(spec)], "s 1", None, Topics("r"), trial)
+    return closing(Hardware("s 1", devices, say))
 
 
 def read(driver):
@@ -71,7 +71,7 @@ def test_a_node_that_falls_behind_goes_on_with_the_newest_lines():
 def test_a_pipe_may_split_lines_and_change_writers(tmp_path):
     os.mkfifo(pipe := tmp_path / "s 1")
     with opened(f"file:{tmp_path}/{{node}}") as driver:
-        assert driver.trouble() == [f"{pipe}: nothing came"]
+        assert [source.state for source in driver.sources()] == ["silent"]
         pipe.write_bytes(b'{"target": "early"}\n{"target": "a", "ra')
         until(lambda: driver.poll(-inf) or driver.dropped[BEFORE_THE_START])
         pipe.write_bytes(b'nge": 3}\r\n')
@@ -97,18 +97,10 @@ def test_a_serial_device_is_read_told_its_task_and_missed_when_unplugged():
         assert "unplugged" in until(lambda: driver.poll(T) or driver.trouble())[0]
 
 
-@pytest.mark.parametrize("status", [0, 3])
-def test_a_command_gets_the_name_as_one_word_and_its_end_is_reported(status):
-    script = "import sys, json; print(json.dumps({'target': sys.argv[1]}), flush=True)"
-    script += f"; input(); sys.exit({status})"
+def test_a_command_gets_the_name_as_one_word():
+    script = "import sys, json; print(json.dumps({'target': sys.argv[1]}))"
     with opened(f'command:{sys.executable} -c "{script}" {{node}}') as driver:
         assert until(lambda: read(driver)) == {"s 1": None}
-        driver.task([])
-        if status:
-            with pytest.raises(DriverFailed, match="status 3"):
-                until(lambda: driver.poll(T))
-        else:
-            assert "the command has ended" in until(lambda: driver.poll(T) or driver.trouble())[0]
 
 
 def test_a_datagram_needs_no_end_of_line():
@@ -136,6 +128,7 @@ def test_another_broker_is_read_and_a_message_may_hold_several_lines(mosquitto):
         ("command:", "say which"),
         ("command:'x", "No closing quotation"),
         ("file:/no/such", "/no/such: No such file"),
+        ("command:pyton3 radio.py", "pyton3: No such file"),
         ("file:/", "is a folder"),
         ("serial:/no/such", "/no/such: No such file"),
         ("serial:/dev/null", "not a serial device"),
@@ -177,6 +170,11 @@ def test_sensor_test_fails_without_readings_and_says_what_to_try():
     done = cli("sensor", "test", "--driver", "command:echo hello")
     assert done.returncode == 1
     assert "no line was understood" in done.stderr
+
+
+def test_sensor_test_runs_a_command_once_and_gives_its_last_message(capsys):
+    assert try_drivers(["command:sh -c 'echo no radio >&2; exit 3'"], None) == 1
+    assert "error: the driver's command exited with status 3: no radio" in capsys.readouterr().err
 
 
 def test_sensor_test_does_not_blame_the_baud_rate_for_lines_that_it_understood(tmp_path, capsys):

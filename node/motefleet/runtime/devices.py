@@ -13,10 +13,12 @@ from msgspec.structs import replace
 from motefleet.errors import InputError, unknown
 from motefleet.estimation.models import quantities
 from motefleet.model.addresses import node_address
+from motefleet.sensing.command import Command
 from motefleet.sensing.decoder import Decoder
 from motefleet.sensing.hardware import Device
+from motefleet.sensing.local_sources import File, Serial, Udp
 from motefleet.sensing.names import Names
-from motefleet.sensing.sources import WAIT_S, Line, Source, open_local
+from motefleet.sensing.sources import WAIT_S, Down, Line, Source, cause_of
 from motefleet.sensing.spec import Spec, parse
 from motefleet.transport.broker import Broker
 from motefleet.transport.session import Session
@@ -24,40 +26,75 @@ from motefleet.transport.topics import Topics
 
 _TASK_S = 0.05
 _ACTIVE_S = 15.0
+_RETAINED_S = 1.0
+_MOST_TOPICS = 4096
 
 
 class Mqtt(Source):
     """A connection of its own, so that a slow broker or a flood does not hold up the node's link.
 
-    The latest task is published again whenever the connection comes back.
+    A broker repeats its retained messages whenever the connection comes back. So just after that, a
+    message that equals the last one of its topic is counted and dropped.
     """
 
-    def __init__(self, broker: Broker, client_id: str, topic: str, task_topic: str) -> None:
-        super().__init__(f"{topic} at {broker}")
-        self._session = Session(broker, client_id, [topic])
+    longest_wait_s = 30.0  # after a refusal; the session itself waits out a broker that is away
+
+    def __init__(
+        self, broker: Broker, client_id: str, topic: str, task_topic: str, trial: bool = False
+    ) -> None:
+        super().__init__(f"{topic} at {broker}", trial)
+        self._connect = lambda: Session(broker, client_id, [topic])
         self._task_topic = task_topic
         self._task: deque[bytes] = deque(maxlen=1)
-        self._active_until = 0.0
-        self._told: tuple[int, bytes] | None = None
+        self._active_until = self._retained_until = 0.0
+        self._latest: dict[str, int] = {}
+        """The hash of each topic's last message."""
+        self._repeated = 0
+
+    @property
+    def lost(self) -> dict[str, int]:
+        return super().lost | {"retained message that came again": self._repeated}
+
+    def open(self) -> None:
+        self._session, self._connections = self._connect(), 0
+
+    def reopened(self) -> None:
+        """It is back only once it has connected."""
 
     def receive(self) -> None:
         session = self._session
         # A task waits for the end of this poll, but only a device that reports is given one.
-        for topic, payload in session.poll(_TASK_S if monotonic() < self._active_until else WAIT_S):
-            self._active_until = monotonic() + _ACTIVE_S
-            whole = payload.lstrip().startswith((b"{", b"[")) and not re.search(rb"}\s+{", payload)
-            for text in [payload] if whole else payload.splitlines():
-                self.put(Line(monotonic(), text, topic))
-        self.trouble = "" if session.connected else session.trouble
-        if self._task and (told := (session.connections, self._task[0])) != self._told:
-            session.publish(self._task_topic, told[1])
-            self._told = told
+        arrived = session.poll(_TASK_S if monotonic() < self._active_until else WAIT_S)
+        if session.connections != self._connections:
+            if self._connections or self.trouble:
+                super().reopened()
+                self._retained_until = monotonic() + _RETAINED_S
+            self._connections = session.connections
+        for topic, payload in arrived:
+            self._take(topic, payload)
+        if not session.connected and session.trouble:
+            self.report(Down(session.trouble))
+        elif session.connected and self._task:
+            session.publish(self._task_topic, self._task.pop())
 
-    def write(self, data: bytes) -> None:
+    def send(self, data: bytes) -> None:
         self._task.append(data.rstrip())
 
     def release(self) -> None:
         self._session.close()
+
+    def _take(self, topic: str, payload: bytes) -> None:
+        now, latest = monotonic(), self._latest
+        self._active_until = now + _ACTIVE_S
+        if latest.pop(topic, None) == hash(payload) and now < self._retained_until:
+            self._repeated += 1
+        else:
+            whole = payload.lstrip().startswith((b"{", b"[")) and not re.search(rb"}\s+{", payload)
+            for text in [payload] if whole else payload.splitlines():
+                self.put(Line(now, text, topic))
+        latest[topic] = hash(payload)
+        if len(latest) > _MOST_TOPICS:
+            del latest[next(iter(latest))]
 
 
 def own_broker(spec: Spec) -> Broker | None:
@@ -73,8 +110,10 @@ def own_broker(spec: Spec) -> Broker | None:
     return replace(broker, authority=authority, user=user, password_file=password_file)
 
 
-def open_devices(specs: Sequence[Spec], node: str, broker: Broker, topics: Topics) -> list[Device]:
-    """`broker` and `topics` are the run's."""
+def open_devices(
+    specs: Sequence[Spec], node: str, broker: Broker, topics: Topics, trial: bool = False
+) -> list[Device]:
+    """`broker` and `topics` are the run's. `trial` is as for a `Source`."""
     known, devices = quantities(), list[Device]()
     with ExitStack() as undo:
         for spec in [spec.for_node(node) for spec in specs if spec.kind != "none"]:
@@ -84,9 +123,12 @@ def open_devices(specs: Sequence[Spec], node: str, broker: Broker, topics: Topic
             # Tags that do not name themselves must not be taken for one another.
             tag = f"tag-{node}-{len(devices) + 1}" if devices else f"tag-{node}"
             decoder = Decoder(spec, node, tag, known)
-            source = _open(spec, node_address(node), broker, topics)
+            source = _source(spec, node_address(node), broker, topics, trial)
             undo.callback(source.close)
-            devices.append(Device(source, decoder))
+            try:
+                devices.append(Device(source, decoder))
+            except OSError as error:
+                raise InputError(f"--driver: {source.name}: {cause_of(error)}") from error
         undo.pop_all()
     return devices
 
@@ -101,9 +143,11 @@ def warm_up(drivers: Iterable[str]) -> None:
     Names(["node"]).find("NODE")
 
 
-def _open(spec: Spec, address: str, broker: Broker, topics: Topics) -> Source:
+def _source(spec: Spec, address: str, broker: Broker, topics: Topics, trial: bool) -> Source:
+    if spec.kind == "command":
+        return Command(spec.words, trial)
     if spec.kind != "mqtt":
-        return open_local(spec.kind, spec.words)
+        return {"file": File, "serial": Serial, "udp": Udp}[spec.kind](spec.words[0], trial)
     client_id = topics.client_id(f"driver/{address}/{os.urandom(4).hex()}")
     topic = spec.words[0] if spec.words else topics.sense(address)
-    return Mqtt(own_broker(spec) or broker, client_id, topic, topics.task(address))
+    return Mqtt(own_broker(spec) or broker, client_id, topic, topics.task(address), trial)

@@ -109,8 +109,8 @@ class Endpoint:
         report = self.role.report()
         fields = Counter({FIELD + name: count for name, count in self._driver.unused.items()})
         dropped, trouble = self._driver.dropped + fields, self._driver.trouble()
-        if dropped or trouble:
-            report.driver = DriverReport(dict(dropped), tuple(trouble))
+        if (sources := self._driver.sources()) or dropped or trouble:
+            report.driver = DriverReport(dict(dropped), tuple(trouble), tuple(sources))
         return report
 
     def set(self, texts: dict[str, str]) -> None:

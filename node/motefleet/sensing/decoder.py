@@ -100,6 +100,10 @@ class Decoder:
         """The first two values of `sensor` in JSON, for a driver that has no options."""
         self._clocks: dict[str | None, DeviceClock] = {}
 
+    def forget_clocks(self) -> None:
+        """The device has restarted, and its clock may have too."""
+        self._clocks.clear()
+
     def decode(self, line: Line) -> list[Decoded | Dropped]:
         text, topic = text_of(line.text), line.topic
         if not topic and (match := re.match(r'([^\s{"]+/[^\s{"]+) (?=\{)', text)):

@@ -4,6 +4,9 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from math import inf
+from typing import Literal
+
+from msgspec import Struct
 
 from motefleet.sensing.reading import Reading
 
@@ -11,8 +14,15 @@ FIELD = "field "
 """In a result's `dropped`, what comes before the name of a field that was not used."""
 
 
-class DriverFailed(Exception):
-    pass
+class SourceState(Struct, frozen=True, omit_defaults=True):
+    """One of a node's ports, commands, files or topics at present."""
+
+    name: str
+    state: Literal["up", "silent", "down"]
+    """It is silent while it is open and no line has ever come."""
+    restarts: int = 0
+    cause: str | None = None
+    """Why it is down."""
 
 
 class Driver:
@@ -27,7 +37,10 @@ class Driver:
         """Readings for other sensors, for the node to take away and pass on."""
 
     def trouble(self) -> list[str]:
-        """Each device that has ended, was out of reach or has sent nothing."""
+        """What has gone wrong with its sources, the latest last. The oldest are forgotten."""
+        return []
+
+    def sources(self) -> list[SourceState]:
         return []
 
     def poll(self, t: float) -> None:

@@ -8,10 +8,12 @@ from time import monotonic
 from msgspec import json
 
 from motefleet.sensing.decoder import Decoded, Decoder, Dropped
-from motefleet.sensing.driver import Driver
+from motefleet.sensing.driver import Driver, SourceState
+from motefleet.sensing.local_sources import Serial
 from motefleet.sensing.names import Names
 from motefleet.sensing.reading import Reading
-from motefleet.sensing.sources import Line, Serial, Source
+from motefleet.sensing.sources import Line, Source
+from motefleet.sensing.trouble import TroubleList
 
 MOST_TARGETS = 256
 MOST_READINGS = 100_000
@@ -19,6 +21,8 @@ MOST_READINGS = 100_000
 MOST_HZ = 500
 """Of one sensor and tag. A driver that prints without pause must not swamp the estimator."""
 BEFORE_THE_START = "came before the run began"
+SILENT_S = 3.0
+"""A source is reported if it has sent nothing after this long in a run."""
 
 _POLL_S = 0.2
 _RELAY_S = 0.02
@@ -42,13 +46,31 @@ class Device:
         can_wake = decoder.format is not None and isinstance(source, Serial)
         self._wake = decoder.formats[decoder.format or ""].wake if can_wake else ()
         self._wake_at = monotonic() + _WAKE_AFTER_S if self._wake else inf
-        self._step = 0
+        self._step = self._restarts = 0
+        self._decoding_since = 0.0
+        self._task: bytes | None = None
         source.start()
+
+    def tell(self, task: bytes) -> None:
+        """Send a task now, and again after each restart."""
+        self._task = task
+        # A maker's firmware would take the task for a command.
+        if {self.decoder.format, *self.decoder.seen} <= {None, "json"}:
+            self.source.write(task)
 
     def take(self) -> Iterator[tuple[Line, list[Decoded | Dropped]]]:
         """The lines that have come, each with what became of it."""
-        records = self.decoder.records
-        for line in self.source.take():
+        records, source = self.decoder.records, self.source
+        if source.restarts != self._restarts:
+            self._restarts = source.restarts
+            if self._wake:
+                self._step, self._wake_at = 0, monotonic() + _WAKE_AFTER_S
+            if self._task is not None:
+                self.tell(self._task)
+        for line in source.take():
+            if self._decoding_since < (restarted_at := source.restarted_at) <= line.arrived:
+                self._decoding_since = restarted_at
+                self.decoder.forget_clocks()
             yield line, self.decoder.decode(line)
         now = monotonic()
         if self._wake and self.decoder.records > records:
@@ -60,7 +82,7 @@ class Device:
 
 
 class Hardware(Driver):
-    """`say` is told at once when a device ends or is out of reach."""
+    """`say` is told at once when a device has trouble, and when it is back."""
 
     def __init__(
         self, node: str, devices: Sequence[Device], say: Callable[[str], None] = lambda _: None
@@ -76,7 +98,10 @@ class Hardware(Driver):
         self._count = 0
         self._in_slot: Counter[tuple[str, str, float]] = Counter()
         self._begun = self._relays = False
-        self._troubles: list[str] = []
+        self._troubles = TroubleList()
+        self._down: set[Source] = set()
+        """Those whose trouble `say` has been told of, until they are back."""
+        self._silent_at = inf
 
     def join(self, sensors: Collection[str], metre: float, rate: float, several: bool) -> None:
         """Learn the layout's names and unit, and the scenario's seconds in a second.
@@ -96,11 +121,16 @@ class Hardware(Driver):
 
     def trouble(self) -> list[str]:
         sources = [device.source for device in self.devices]
-        silent = [s.name for s in sources if not s.heard and not s.trouble]
-        return [*self._troubles, *(f"{name}: nothing came" for name in silent)]
+        silent = [s for s in sources if s.state.state == "silent" and monotonic() > self._silent_at]
+        return [*self._troubles.texts, *(f"{source.name}: {source.silence}" for source in silent)]
+
+    def sources(self) -> list[SourceState]:
+        return [device.source.state for device in self.devices]
 
     def poll(self, t: float) -> None:
         now, lost = monotonic(), Counter[str]()
+        if t >= 0:
+            self._silent_at = min(self._silent_at, now + SILENT_S)
         for device in self.devices:
             for _, outcomes in device.take():
                 for outcome in outcomes:
@@ -109,7 +139,7 @@ class Hardware(Driver):
                     else:
                         self._accept(outcome, t - (now - outcome.taken) * self._rate)
             lost.update(device.source.lost)
-            self._note_trouble(device.source)
+            self._note_trouble(device.source, now)
         self.dropped |= lost
 
     def read(self, t: float) -> list[Reading]:
@@ -125,20 +155,21 @@ class Hardware(Driver):
         if self._several:
             task["targets"] = list(targets)
         for device in self.devices:
-            # A maker's firmware would take the task for a command.
-            if {device.decoder.format, *device.decoder.seen} <= {None, "json"}:
-                device.source.write(json.encode(task) + b"\n")
+            device.tell(json.encode(task) + b"\n")
 
     def close(self) -> None:
         for device in self.devices:
             device.source.close()
 
-    def _note_trouble(self, source: Source) -> None:
-        if trouble := source.trouble:
-            text = f"{source.name}: {trouble}"
-            if text not in self._troubles and len(self._troubles) < _MOST_CAUSES:
-                self._troubles.append(text)
+    def _note_trouble(self, source: Source, now: float) -> None:
+        while source.untold:
+            if text := self._troubles.add(source.name, source.untold.popleft(), now):
                 self._say(text)
+                if source.trouble:
+                    self._down.add(source)
+        if source in self._down and not source.trouble:
+            self._down.remove(source)
+            self._say(f"{source.name}: is back")
 
     def _accept(self, decoded: Decoded, t: float) -> None:
         if t < 0:  # hardware is on before a run, so this is news only if nothing comes later

@@ -1,37 +1,37 @@
-"""Where lines come from: a command, a file, a serial port or UDP.
+"""What all sources of lines share: a thread, a bounded queue, and opening again after a failure.
 
-Each source has a thread that waits for input and notes when it came, so a reading has the right
-time even while the node is busy. The thread does nothing else, and hands lines over in a queue.
+The thread waits for input and notes when it came, so a reading has the right time even while the
+node is busy. No failure ends it: it reports the cause, waits, and opens the source again.
 """
 
 import os
 import re
 import select
-import socket
-import subprocess
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
-from stat import S_ISDIR, S_ISFIFO
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 from time import monotonic
 from typing import NamedTuple
 
 from motefleet.errors import InputError
-from motefleet.sensing.driver import DriverFailed
+from motefleet.sensing.driver import SourceState
 
 LONGEST_LINE = 65_536
 MOST_QUEUED = 2**21
 """Bytes, of which a line counts for at least `_LEAST_SIZE`."""
 WAIT_S = 0.3
 """How long a thread waits for input before it looks whether it should end."""
+PAUSE_S = 0.01
+STEADY_S = 10.0
+"""After this long without a failure, the wait before the next try is short again."""
 
 _LEAST_SIZE = 200
 _NEWEST_KEPT = 100
 _TAKE_S = 0.005
-_PAUSE_S = 0.01
 _FLOOD_PAUSE_S = 0.1
-_REOPEN_S = 1.0
+_FIRST_WAIT_S = 0.25
+_MOST_UNTOLD = 64
 
 
 class Line(NamedTuple):
@@ -41,25 +41,65 @@ class Line(NamedTuple):
     topic: str = ""
 
 
-class Source:
-    """A subclass defines `receive`, which the thread calls again and again, and `release`."""
+class Down(Exception):
+    """A source cannot be read for now. `detail` may differ each time that the cause is the same."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, cause: str, detail: str = "") -> None:
+        super().__init__(f"{cause}: {detail}" if detail else cause)
+        self.cause = cause
+
+
+class Source:
+    """A subclass defines `open`, `receive`, `release`, and perhaps `send`.
+
+    `trial` is for a user who watches: what is absent at the start is an error, a file is read from
+    its start, and a command is run once.
+    """
+
+    longest_wait_s = 1.0
+    """Between tries to open it. The wait doubles up to this."""
+
+    def __init__(self, name: str, trial: bool = False) -> None:
         self.name = name
+        self.trial = trial
         self.trouble = ""
         """Why it cannot be read at present."""
-        self.ended = False
-        """Whether it has nothing more to give, unless it is a file that grows."""
+        self.untold: deque[Down] = deque(maxlen=_MOST_UNTOLD)
+        """What has gone wrong, for the reader to take away. It may be over by then."""
+        self.restarts = 0
+        self.restarted_at = 0.0
+        self.ended = self.failed = False
+        """In a trial: whether it has nothing more to give, and whether for an error."""
         self._lines: deque[Line] = deque()
         # Each count is written by one thread only.
         self._put = self._taken = self._too_long = self._refused = self._given_up = 0
         self._partial = b""
-        self._failure: Exception | None = None
+        self._is_open = False
+        self._opened_at = 0.0
+        self._writing = Lock()
         self._closing = Event()
         self._thread = Thread(target=self._run, daemon=True)
 
     def start(self) -> None:
+        """Raises OSError or InputError for what waiting would not mend."""
+        try:
+            self._open()
+        except Down as down:
+            if self.trial:
+                raise InputError(f"--driver: {self.name}: {down}") from down
+            self.report(down)
         self._thread.start()
+
+    @property
+    def state(self) -> SourceState:
+        if trouble := self.trouble:
+            return SourceState(self.name, "down", self.restarts, trouble)
+        return SourceState(self.name, "up" if self.heard else "silent", self.restarts)
+
+    @property
+    def silence(self) -> str:
+        """What to tell the user if no line has come."""
+        return "nothing came"
 
     @property
     def lost(self) -> dict[str, int]:
@@ -81,8 +121,6 @@ class Source:
 
         A full queue is given up, but for its newest lines, since the node would never catch up.
         """
-        if self._failure is not None and not self._lines:
-            raise DriverFailed(str(self._failure)) from self._failure
         if self._put - self._taken > MOST_QUEUED:
             for _ in range(len(self._lines) - _NEWEST_KEPT):
                 self._pop()
@@ -100,19 +138,43 @@ class Source:
 
     def write(self, data: bytes) -> None:
         """Send this to the device, if it listens and has room. It does not block."""
+        with self._writing, suppress(OSError):
+            if self._is_open:
+                self.send(data)
 
     def close(self) -> None:
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join()
-        self.release()
+        self._release()
+
+    def open(self) -> None:
+        """Raise `Down` for what may come later, such as a device that is not plugged in."""
+        raise NotImplementedError
 
     def receive(self) -> None:
-        """Wait at most `WAIT_S` for input, and give it to `put` or `split`."""
+        """Wait at most `WAIT_S` for input, and give it to `put` or `split`. May raise `Down`."""
         raise NotImplementedError
 
+    def send(self, data: bytes) -> None:
+        """Called only while it is open, from the node's thread."""
+
     def release(self) -> None:
+        """Undo `open`."""
         raise NotImplementedError
+
+    def reopened(self) -> None:
+        """`open` has worked after a failure."""
+        self.count_restart()
+        self.trouble = ""
+
+    def count_restart(self) -> None:
+        self.restarted_at = monotonic()
+        self.restarts += 1
+
+    def report(self, down: Down) -> None:
+        self.trouble = str(down)
+        self.untold.append(down)
 
     def put(self, line: Line) -> None:
         if len(line.text) > LONGEST_LINE:
@@ -131,158 +193,56 @@ class Source:
         for text in filter(None, lines):
             self.put(Line(now, text))
 
+    def _open(self) -> None:
+        self.open()
+        self._is_open, self._opened_at = True, monotonic()
+
+    def _release(self) -> None:
+        with self._writing:
+            was_open, self._is_open = self._is_open, False
+        if was_open:
+            self._partial = b""
+            with suppress(OSError):
+                self.release()
+
     def _run(self) -> None:
-        try:
-            while not self._closing.is_set():
-                self.receive()
-                if self._put - self._taken > MOST_QUEUED:
-                    self._closing.wait(_FLOOD_PAUSE_S)  # leave the processor to the node
-        except Exception as error:
-            self._failure = error
-
-    def _read(self, descriptor: int) -> bool:
-        """Take in what there is, and say whether that was the end."""
-        if _readable(descriptor):
-            with suppress(BlockingIOError):
-                data = os.read(descriptor, LONGEST_LINE)
-                self.split(data)
-                if not data:
-                    self._closing.wait(_PAUSE_S)
-                return not data
-        return False
-
-
-def _readable(descriptor: int) -> bool:
-    poller = select.poll()
-    poller.register(descriptor, select.POLLIN)
-    return bool(poller.poll(1000 * WAIT_S))
-
-
-class File(Source):
-    """A named pipe, whose writers may come and go, or a file as it grows."""
-
-    def __init__(self, path: str) -> None:
-        super().__init__(path)
-        self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
-        if S_ISDIR(mode := os.fstat(self._descriptor).st_mode):
-            self.release()
-            raise InputError(f"--driver: {path} is a folder")
-        self._is_pipe = S_ISFIFO(mode)
-
-    def receive(self) -> None:
-        if self._put - self._taken > MOST_QUEUED // 2:  # a file can wait, and lose nothing
-            self._closing.wait(_PAUSE_S)
-        else:
-            self.ended = self._read(self._descriptor) and not self._is_pipe
-
-    def release(self) -> None:
-        os.close(self._descriptor)
-
-
-class Command(Source):
-    def __init__(self, words: list[str]) -> None:
-        super().__init__(words[0])
-        self._process = subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        assert self._process.stdin is not None
-        assert self._process.stdout is not None
-        self._input, self._output = self._process.stdin.fileno(), self._process.stdout.fileno()
-        os.set_blocking(self._input, False)
-
-    def receive(self) -> None:
-        status, before = self._process.poll(), self._put
-        closed = self._read(self._output)
-        if status is not None and (closed or (status and self._put == before)):
-            self.split(b"\n")
-            if status:
-                raise DriverFailed(f"the driver's command exited with status {status}")
-            self.trouble, self.ended = "the command has ended", True
-
-    def write(self, data: bytes) -> None:
-        with suppress(OSError):
-            os.write(self._input, data)
-
-    def release(self) -> None:
-        with self._process:
-            self._process.terminate()
+        wait = _FIRST_WAIT_S
+        while not self._closing.is_set():
             try:
-                self._process.wait(1)
-            except subprocess.TimeoutExpired:
-                self._process.kill()
+                if not self._is_open:
+                    if self._closing.wait(wait):
+                        return
+                    wait = min(2 * wait, self.longest_wait_s)
+                    self._open()
+                    self.reopened()
+                self.receive()
+            except Exception as error:
+                final = self.trial and self.is_final(error)
+                self.report(error if isinstance(error, Down) else Down(cause_of(error)))
+                if self._is_open and monotonic() > self._opened_at + STEADY_S:
+                    wait = _FIRST_WAIT_S
+                self._release()
+                if final:
+                    self.ended = True
+                    return
+            if self._put - self._taken > MOST_QUEUED:
+                self._closing.wait(_FLOOD_PAUSE_S)  # leave the processor to the node
+
+    def is_final(self, error: Exception) -> bool:
+        """Whether a trial ends with this. It sets `failed`."""
+        self.failed = not isinstance(error, Down)
+        return self.failed
 
 
-class Serial(Source):
-    """A port that is locked while it is open, and opened again if the device comes back."""
-
-    def __init__(self, place: str) -> None:
-        try:
-            import serial
-        except ImportError:
-            raise InputError("--driver: a serial port needs `pip install pyserial`") from None
-
-        path, _, baud = place.partition("@")
-        super().__init__(path)
-        if not re.fullmatch(r"([1-9]\d{1,7})?", baud):
-            raise InputError(f"--driver: {baud!r} is not a baud rate")
-        try:
-            self._port = serial.Serial(path, int(baud or 115_200), timeout=0, exclusive=True)
-        except ValueError as error:
-            raise InputError(f"--driver: {baud} is not a baud rate of {path}") from error
-        except serial.SerialException as error:
-            if "lock" in str(error).partition(path)[0]:
-                raise InputError(f"--driver: another process is reading {path}") from error
-            if error.errno is None:
-                raise InputError(f"--driver: {path} is not a serial device") from error
-            raise
-
-    def receive(self) -> None:
-        try:
-            if not self._port.is_open:
-                self._port.open()
-                self.trouble = ""
-            if _readable(self._port.fileno()):
-                self.split(self._port.read(LONGEST_LINE))
-        except OSError:
-            self._port.close()
-            self._partial, self.trouble = b"", "the device was unplugged"
-            self._closing.wait(_REOPEN_S)
-
-    def write(self, data: bytes) -> None:
-        with suppress(OSError):  # pyserial's own write spins while the port is full
-            os.write(self._port.fileno(), data)
-
-    def release(self) -> None:
-        self._port.close()
+def readable(*descriptors: int, seconds: float = WAIT_S) -> list[int]:
+    """Those that have input, or have ended. select() would fail on high descriptor numbers."""
+    poller = select.poll()
+    for descriptor in descriptors:
+        poller.register(descriptor, select.POLLIN)
+    return [descriptor for descriptor, _ in poller.poll(1000 * seconds)]
 
 
-class Udp(Source):
-    """A datagram holds whole lines. It listens on loopback unless it is given another address."""
-
-    def __init__(self, place: str) -> None:
-        super().__init__(f"udp:{place}")
-        host, _, port = place.rpartition(":")
-        if not port.isdecimal() or not 0 < int(port) < 2**16:
-            raise InputError(f"--driver: {port!r} is not a port")
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            self._socket.bind((host or "127.0.0.1", int(port)))
-        except OSError:
-            self._socket.close()
-            raise
-
-    def receive(self) -> None:
-        if _readable(self._socket.fileno()):
-            self.split(self._socket.recv(LONGEST_LINE) + b"\n")
-
-    def release(self) -> None:
-        self._socket.close()
-
-
-def open_local(kind: str, words: list[str]) -> Source:
-    """A source other than MQTT."""
-    try:
-        if kind == "command":
-            return Command(words)
-        return {"file": File, "serial": Serial, "udp": Udp}[kind](words[0])
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise InputError(f"--driver: {words[0]}: {cause}") from error
+def cause_of(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
+    return str(error) or type(error).__name__

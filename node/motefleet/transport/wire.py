@@ -5,6 +5,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from msgspec import DecodeError, Meta, Raw, Struct, field
 
 from motefleet.model import LocalView, Value
+from motefleet.sensing.driver import SourceState
 from motefleet.sensing.reading import Reading
 from motefleet.tracking.config import SensorConfig
 
@@ -159,7 +160,8 @@ class DriverReport(Struct, frozen=True, omit_defaults=True):
 
     dropped: dict[str, int] = {}
     trouble: tuple[str, ...] = ()
-    """The devices that have ended, were out of reach or have sent nothing."""
+    """The devices that have ended, were out of reach or have sent nothing: the latest few."""
+    sources: tuple[SourceState, ...] = ()
 
 
 class SensorReport(Struct, frozen=True, omit_defaults=True):

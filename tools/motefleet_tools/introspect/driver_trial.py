@@ -13,7 +13,6 @@ from msgspec.structs import replace
 from motefleet.errors import InputError, unknown
 from motefleet.runtime.devices import open_devices
 from motefleet.sensing.decoder import UNKNOWN_LINE, Decoded, Dropped, text_of
-from motefleet.sensing.driver import DriverFailed
 from motefleet.sensing.hardware import Device, tally
 from motefleet.sensing.names import Names
 from motefleet.sensing.spec import NODE, Spec, parse, share
@@ -94,7 +93,7 @@ class DriverTrial:
         self._devices: list[Device] = []
         with ExitStack() as opened:
             for name, own in specs.items():
-                for device in open_devices(own, name, broker, topics):
+                for device in open_devices(own, name, broker, topics, trial=True):
                     opened.callback(device.source.close)
                     self._devices.append(device)
                     if layout:
@@ -121,21 +120,23 @@ class DriverTrial:
         """A line for each reading and each drop, until the time or the input is at an end."""
         deadline, said = self._began + (seconds or inf), set[str]()
         sources = [device.source for device in self._devices]
-        try:
-            while monotonic() < deadline:
-                if ended := all(source.ended for source in sources):
-                    for source in sources:
-                        source.split(b"\n")  # a file's last line may lack its end
-                yield from self._take()
-                for trouble in {f"{s.name}: {s.trouble}" for s in sources if s.trouble} - said:
-                    said.add(trouble)
-                    say(trouble)
-                if not any(source.waiting for source in sources):
-                    if ended:
-                        return
-                    sleep(_POLL_S)
-        except DriverFailed as failure:
-            self._error = str(failure)
+        while monotonic() < deadline:
+            failed = next((s for s in sources if s.ended and s.failed), None)
+            if ended := all(source.ended for source in sources):
+                for source in sources:
+                    source.split(b"\n")  # a file's last line may lack its end
+            yield from self._take()
+            if failed is not None and not failed.waiting:
+                self._error = failed.trouble
+                return
+            troubles = {f"{s.name}: {s.trouble}" for s in sources if s.trouble and not s.failed}
+            for trouble in troubles - said:
+                said.add(trouble)
+                say(trouble)
+            if not any(source.waiting for source in sources):
+                if ended:
+                    return
+                sleep(_POLL_S)
 
     def summary(self) -> Summary:
         lost = sum((Counter(device.source.lost) for device in self._devices), Counter[str]())

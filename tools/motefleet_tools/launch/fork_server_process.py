@@ -149,8 +149,6 @@ def main() -> None:
             process.kill()
         for process in nodes.values():
             process.wait()
-        if config.drivers and hasattr(os, "killpg") and os.getpgrp() == os.getpid():
-            os.killpg(0, signal.SIGKILL)  # the drivers' commands
 
 
 def _warm_up(config: NodesConfig) -> None:
