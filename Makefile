@@ -4,7 +4,7 @@ BIN := .venv/bin
 WORKERS ?= 3
 PARALLEL := --numprocesses $(WORKERS) --dist loadfile
 
-.PHONY: demo test soak test-arm64 lint clean
+.PHONY: demo test soak test-arm64 lint docs clean
 
 demo: .venv/.installed
 	$(BIN)/motefleet launch tracking-moving duration:=20 --dashboard
@@ -25,6 +25,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual's tables of commands, keys and algorithms, from the code.
+docs: .venv/.installed
+	$(BIN)/python docs/tables.py
 
 clean:
 	rm -rf .venv dist .hypothesis .*_cache

@@ -1,82 +1,136 @@
-"""The manual's examples run, its links lead somewhere, and its tables name every key."""
+"""The manual's examples run and print what it says, and its names, links and tables are current."""
 
-import os
+import ast
 import re
-import subprocess
-import sys
-from contextlib import ExitStack
-from pathlib import Path
+import shlex
+from contextlib import closing
+from functools import cache
 
 import pytest
 
-from motefleet_tools.api import Metrics, Result, load
-from motefleet_tools.bag.reader import Bag
-from motefleet_tools.scenario.loader import built_in
-from tests.support import started
+from docs import tables
+from motefleet.algorithms import registry
+from motefleet_tools.api import Metrics, Result
+from motefleet_tools.scenario.keys import describe
+from motefleet_tools.scenario.kinds import KINDS
+from tests.manual.pages import FENCE, PAGES, ROOT, blocks, first_missing
+from tests.manual.terminal import Terminal
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+# These take a scenario's keys. Elsewhere `a:=b` is a topic's new name or a user's parameter.
+TAKE_KEYS = {"launch", "sim", "update", "convert", "calibrate", "replay", "conformance"}
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S
+@cache
+def known_keys():
+    settings = [(kind(), "") for kind in KINDS.values()]
+    settings += [(registry.find(name).Params(), "algo.") for name in registry.names()]
+    return {key.name for values, prefix in settings for key in describe(values, prefix)}
+
+
+def unknown_in(line):
+    """The verb, options and keys of a `motefleet` command that do not exist."""
+    words = shlex.split(line, comments=True)[1:]
+    words = words[: next((i for i, word in enumerate(words) if word in ("|", "&&", ">")), None)]
+    path = next((p for p in (" ".join(words[:2]), *words[:1]) if p in tables.verbs()), None)
+    if path is None:
+        groups = {verb.split()[0] for verb in tables.verbs()} | {"--help", "--version"}
+        return [] if len(words) == 1 and words[0] in groups else words[:2]
+    names = {"--help", *(name for option in tables.verbs()[path].options for name in option.names)}
+    options = [word.split("=")[0] for word in words if re.match("--?[a-z]", word)]
+    keys = [word.split(":=")[0] for word in words if re.match(r"(?!key:)[a-z_.]+:=", word)]
+    return [o for o in options if o not in names] + [
+        key for key in keys if path in TAKE_KEYS and key not in known_keys()
+    ]
+
+
+def follow(text, folder):
+    with closing(Terminal(folder)) as terminal:
+        terminal.follow(blocks(text))
+
+
+@every_page
+def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
+    if "```console\n" not in page.read_text() or page.stem == "logs":
+        return
+    follow(page.read_text(), tmp_path)
+
+
+@every_page
+def test_commands_options_and_keys_exist(page):
+    text = page.read_text()
+    lines = [command.text for block in blocks(text) for command in block.commands()]
+    lines += re.findall(r"`(motefleet [^`]+)`", FENCE.sub("", text))
+    lines = [line for line in lines if line.startswith("motefleet ") and "algo.thresh" not in line]
+    assert {line: unknown_in(line) for line in lines if unknown_in(line)} == {}
+
+
+@every_page
+def test_python_samples_parse(page):
+    for block in blocks(page.read_text()):
+        if block.language == "python":
+            assert ast.parse(block.text).body
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    broken = []
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        text = FENCE.sub("", path.read_text()) if anchor and path.exists() else ""
+        headings = re.findall(r"^#+ (.*)", text, re.M)
+        anchors = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+        if not path.exists() or anchor not in ["", *anchors]:
+            broken.append(f"{target}#{anchor}")
+    assert broken == []
+
+
+def test_the_generated_tables_are_current():
+    texts = {page.name: page.read_text() for page in PAGES}
+    assert [name for name in texts if tables.refreshed(texts[name]) != texts[name]] == [], (
+        "run `make docs`"
     )
 
 
-def test_the_tutorial(tmp_path):
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    said = ""
-    with ExitStack() as stack:
-        for block in blocks("tutorial.md", "sh"):
-            if block.endswith("&\n"):
-                launch = stack.enter_context(started(*block.split()[1:-1], cwd=tmp_path))
-                next(line for line in launch.stderr if line.startswith("tracking"))
-            elif block == "wait\n":
-                assert launch.wait(200) == 0
-            else:
-                done = subprocess.run(
-                    ["bash", "-ec", block], cwd=tmp_path, env=env, capture_output=True, text=True
-                )
-                assert done.returncode == 0, block + done.stderr
-                said += done.stdout + done.stderr
-    for name in re.findall(r"`([\w/]+\.(?:png|html))`", (ROOT / "docs/tutorial.md").read_text()):
-        assert (tmp_path / name).stat().st_size > 10_000
-    statuses = [
-        Result.read(tmp_path / "runs" / name).status for name in ("first", "crowded", "yard")
-    ]
-    assert statuses == ["solved", "unsatisfiable", "finished"]
-    assert "solved: 8 targets" in said
-    assert "identical" in said
-    assert len((tmp_path / "fence.py").read_text().splitlines()) <= 15
-    alerts = list(Bag(tmp_path / "runs/fence").messages(["alerts"]))
-    assert said.count("is over the line") > len(alerts) > 0
-
-
-def test_the_api_examples(tmp_path):
-    lines = []
-    for block in blocks("api.md", "python"):
-        lines += subprocess.check_output(
-            [sys.executable, "-c", block], cwd=tmp_path, text=True
-        ).splitlines()
-    assert lines[0].startswith("solved ")
-    assert int(lines[1]) > 0
-    assert lines[2:] == ["True", "optimal 0.0 10"]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-def test_every_key_and_metric_is_documented():
-    keys = {key.name for name in built_in() for key in load(name).arguments()}
-    text = (ROOT / "docs/scenarios.md").read_text()
-    assert not [key for key in keys if f"`{key}`" not in text and not key.startswith("algo.")]
+def test_every_field_of_a_result_is_documented():
     text = (ROOT / "docs/results.md").read_text()
-    assert not [name for name in Metrics.__struct_fields__ if f"`{name}`" not in text]
+    names = Metrics.__struct_fields__ + Result.__struct_fields__
+    assert [name for name in names if not re.search(f'[`"]{name}[`"]', text)] == []
+
+
+@pytest.mark.parametrize(
+    ("shown", "output", "fits"),
+    [
+        ("a 1,200 b", "x\n a  1,200 b\ny", True),
+        ("a 1", "a 12", False),
+        ("a\nb", "b\na", False),
+        ("~1,000 steps in ... s", "1,900 steps in 0.2 s", True),
+        ("~1,000 steps", "2,100 steps", False),
+        ("... ~0.4 m", "error 10.4 m", False),
+        ("... ~0.4 ...", "error 0.5, and more", True),
+    ],
+)
+def test_how_output_is_compared(shown, output, fits):
+    assert (first_missing(shown.splitlines(), output) is None) == fits
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "```sh\nfalse\n```",
+        "```sh\ntrue  # exits with 1\n```",
+        "```console\n$ echo a\nb\n```",
+        "```console\n$ false &\n$ wait\n```",
+        "```python\nprint(1)\n```",
+        "```python\nprint(1)\n```\n```output\n2\n```",
+    ],
+)
+def test_a_wrong_example_fails(page, tmp_path):
+    with pytest.raises(AssertionError):
+        follow(page, tmp_path)
+
+
+def test_a_wrong_name_is_found():
+    assert unknown_in("motefleet sim tracking --sed 1 nodez:=3 need:=2") == ["--sed", "nodez"]
+    assert unknown_in("motefleet node run s1 --brokr URL") == ["--brokr"]
+    assert unknown_in("motefleet bag plya x") == ["bag", "plya"]
