@@ -26,7 +26,7 @@ from motefleet.runtime.params import Ask
 from motefleet.runtime.topic_types import decode
 from motefleet.transport import names
 from motefleet.transport.broker import Broker
-from motefleet.transport.topics import Topics
+from motefleet.transport.topics import EVERYONE, Topics
 from motefleet.transport.wire import MOST_PRIORITY, UNREADABLE, ClientStatus
 
 MOST_WAITING = 10_000
@@ -78,6 +78,7 @@ class Node:
             self._local_log,
         )
         self._connection.subscribe(self._topics.ask(self._address))
+        self._connection.subscribe(self._topics.ask(EVERYONE))
         self._connection.open()
         atexit.register(self.destroy_node)
         termination.register(self.shutdown)
@@ -244,6 +245,8 @@ class Node:
             with suppress(*UNREADABLE):
                 answer = self._parameters.answer(json.decode(payload, type=Ask))
                 self._connection.publish(self._topics.answer(self._address), json.encode(answer))
+        if topic in (self._topics.ask(self._address), self._topics.ask(EVERYONE)):
+            self._connection.announce()
         if payload and any(topic_matches_sub(s.topic, topic) for s in self._subscriptions):
             try:
                 self._inbox.put_nowait((topic, payload))

@@ -24,7 +24,7 @@ from motefleet.runtime.reporter import Reporter
 from motefleet.transport.broker import Broker
 from motefleet.transport.link import Timing
 from motefleet.transport.session import Incoming, Refused, Session
-from motefleet.transport.topics import Topics, last_level
+from motefleet.transport.topics import EVERYONE, Topics, last_level
 from motefleet.transport.wire import (
     CYCLE_S,
     MOST_PAYLOAD,
@@ -78,6 +78,7 @@ class Node:
             topics.part(node),
             topics.link(node, "+"),
             topics.ask(node),
+            topics.ask(EVERYONE),
             topics.client("+"),
         ]
         client_id = topics.client_id(f"node/{node}")
@@ -214,6 +215,8 @@ class Node:
                 self._on_part(_decode_part(payload))
             elif topic == self._topics.ask(self._name):
                 self._on_ask(json.decode(payload, type=params.Ask))
+            elif topic == self._topics.ask(EVERYONE):
+                self._reporter.status_at = 0
             elif self._topics.kind_of(topic) == "client":
                 self._on_client(topic, payload)
             else:

@@ -16,7 +16,7 @@ from typing import Any
 
 from paho.mqtt.client import Client
 
-from motefleet.transport.plain_client import MOST_UNSENT, Incoming, PlainClient
+from motefleet.transport.plain_client import MOST_UNSENT, Incoming, PlainClient, Retained
 
 _PUBLISH, _RETAIN = 0x30, 0x01
 _CHUNK = 2**16
@@ -109,7 +109,8 @@ class FastClient(PlainClient):
             if data[at] & ~_RETAIN == _PUBLISH:
                 split = start + 2 + int.from_bytes(data[start : start + 2])
                 topic = data[start + 2 : split].decode("utf-8", "replace")
-                arrived.append(Incoming(topic, data[split:end]))
+                kind = Retained if data[at] & _RETAIN else Incoming
+                arrived.append(kind(topic, data[split:end]))
             else:
                 self._for_paho = data[at:end]
                 self.loop_read()

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from motefleet.errors import InputError, unknown
 from motefleet.model.addresses import node_address
-from motefleet.transport.topics import LAUNCHER, ROOT, Topics
+from motefleet.transport.topics import EVERYONE, LAUNCHER, ROOT, Topics
 
 WILDCARDS = ("+", "#")
 _MOST_BYTES = 65_535
@@ -56,7 +56,7 @@ def resolve(name: str, topics: Topics, *, listening: bool) -> str:
     first, *rest = check(name, listening=listening).strip("/").split("/")
     if not first:
         raise InputError(f"{name!r} names no topic; '#' is all of the run's topics")
-    rest = [x if x in (*WILDCARDS, LAUNCHER) else node_address(unquote(x)) for x in rest]
+    rest = [x if x in (*WILDCARDS, LAUNCHER, EVERYONE) else node_address(unquote(x)) for x in rest]
     if listening and first in KINDS and len(rest) < KINDS[first].levels and "#" not in rest:
         rest.append("#")
     elif listening and first not in (*KINDS, *WILDCARDS):

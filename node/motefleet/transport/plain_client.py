@@ -15,6 +15,12 @@ class Incoming(NamedTuple):
     payload: bytes
 
 
+class Retained(Incoming):
+    """A message that the broker had kept. Its sender may be long gone."""
+
+    __slots__ = ()
+
+
 class PlainClient(Client):
     def __init__(self, client_id: str) -> None:
         super().__init__(CallbackAPIVersion.VERSION2, client_id)
@@ -39,7 +45,8 @@ class PlainClient(Client):
         """Read what the socket has, and add the messages to `arrived`."""
 
         def on_message(_client: Client, _data: Any, message: MQTTMessage) -> None:
-            arrived.append(Incoming(message.topic, bytes(message.payload)))
+            kind = Retained if message.retain else Incoming
+            arrived.append(kind(message.topic, bytes(message.payload)))
 
         self.on_message = on_message
         while True:

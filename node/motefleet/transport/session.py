@@ -23,6 +23,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from motefleet.transport.broker import Broker
 from motefleet.transport.fast_client import new_client
 from motefleet.transport.plain_client import Incoming as Incoming
+from motefleet.transport.plain_client import Retained as Retained
 
 KEEPALIVE_S = 15
 _FIRST_RETRY_S = 0.05

@@ -8,6 +8,8 @@ from motefleet.model.addresses import node_address
 ROOT = "motefleet"
 LAUNCHER = "@launcher"
 """No node has this address, since an @ in a name is escaped."""
+EVERYONE = "@all"
+"""Every node reads `ask/@all`, and repeats its status. That is how tools learn who is alive."""
 
 
 class Topics:

@@ -113,7 +113,7 @@ def node_names(context: typer.Context, incomplete: str) -> list[str]:
     url, run, fleet = (context.params.get(name) for name in ("broker", "run", "fleet"))
     with suppress(InputError, OSError):
         broker = Broker.named(url, *map(context.params.get, _CREDENTIALS))
-        nodes = read_nodes(*locate(broker, run, Path(fleet) if fleet else None))
+        nodes = read_nodes(*locate(broker, run, Path(fleet) if fleet else None), silent_too=True)
         return [name for name in nodes if name.startswith(incomplete) and name.isprintable()]
     return []
 

@@ -44,7 +44,7 @@ class _Fleet:
     def __init__(self, where: fleet_options.Where, timeout: float) -> None:
         self._broker, self._topics = fleet_options.locate(*where)
         self._timeout = timeout
-        self.present = graph.read_nodes(self._broker, self._topics)
+        self.present = graph.read_nodes(self._broker, self._topics, silent_too=True)
 
     def pick(self, node: str | None) -> list[str]:
         if node is None and not self.present:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from motefleet.model.addresses import node_address
-from motefleet.transport.topics import ROOT, Topics
+from motefleet.transport.topics import EVERYONE, ROOT, Topics
 
 _TOPICS = Topics("RUN")
 
@@ -31,7 +31,7 @@ def operator_permissions(sense_topics: Iterable[str]) -> Permissions:
 def node_permissions(name: str, sense_topics: Iterable[str | None]) -> Permissions:
     """`sense_topics` are where its hardware publishes. None is the usual place."""
     node, t = node_address(name), _TOPICS
-    read = [t.control, t.part(node), t.link(node, "+"), t.ask(node), t.client("+")]
+    read = [t.control, t.part(node), t.link(node, "+"), t.ask(node), t.ask(EVERYONE), t.client("+")]
     read += [topic or t.sense(node) for topic in sense_topics]
     write = [t.status(node), t.link("+", node), t.journal(node), t.task(node), t.answer(node)]
     write += [t.all_of(kind).replace("#", f"+/{node}") for kind in ("track", "shortage")]

@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Self
 
 from motefleet.transport.broker import Broker
-from motefleet.transport.session import Incoming, Refused, Session
+from motefleet.transport.session import Incoming, Refused, Retained, Session
 from motefleet.transport.topics import ROOT
 
 CONNECT_S = 10.0
@@ -38,6 +38,8 @@ class Connection:
 
     def __init__(self, broker: Broker, filters: Sequence[str]) -> None:
         self.broker = broker
+        self.gave_retained = False
+        """Whether any of what `retained` has returned was indeed kept by the broker."""
         self._session = Session(broker, f"{ROOT}/tool/{os.urandom(4).hex()}", filters)
         self._early: list[Incoming] = []
         deadline = monotonic() + CONNECT_S
@@ -85,7 +87,8 @@ class Connection:
         deadline = monotonic() + _FIRST_RETAINED_S
         while True:
             known = len(latest)
-            latest.update(self.poll(deadline - monotonic()))
+            latest.update(arrived := self.poll(deadline - monotonic()))
+            self.gave_retained |= any(isinstance(message, Retained) for message in arrived)
             if len(latest) > known:
                 deadline = monotonic() + _NEXT_RETAINED_S
             elif monotonic() >= deadline:

@@ -1,4 +1,4 @@
-"""A run's nodes and topics, from the statuses that the broker retains.
+"""A run's nodes and topics, from their statuses.
 
 MQTT cannot list topics. A user's own node lists its own.
 On a static problem a status names its node's peers, which gives the links;
@@ -18,23 +18,27 @@ from motefleet.errors import InputError, unknown
 from motefleet.model.addresses import name_of, node_address
 from motefleet.transport.broker import Broker
 from motefleet.transport.names import prefix, short, type_of
-from motefleet.transport.topics import Topics, last_level
+from motefleet.transport.topics import EVERYONE, Topics, last_level
 from motefleet.transport.wire import UNREADABLE, ClientStatus, Report, Status
 from motefleet_tools.introspect.connection import Connection
+from motefleet_tools.introspect.roll_call import Roll, ask_for_statuses, call_roll
+
+_MOST_NAMED = 20
 
 
-def read_statuses(broker: Broker, topics: Topics) -> dict[str, Status]:
-    """The sensors or agents that are on the broker now, by the user's names, sorted."""
-    nodes = read_nodes(broker, topics).items()
-    return {name: status for name, status in nodes if isinstance(status, Status)}
+def read_nodes(
+    broker: Broker, topics: Topics, *, silent_too: bool = False
+) -> dict[str, Status | ClientStatus]:
+    """The nodes that are alive, users' own among them, by the users' names, sorted.
 
-
-def read_nodes(broker: Broker, topics: Topics) -> dict[str, Status | ClientStatus]:
-    """The same, with users' own nodes."""
-    with Connection(broker, [topics.status("+"), topics.client("+")]) as connection:
-        retained = connection.retained()
+    `silent_too` adds those that have left a status, and does not wait for them to answer.
+    """
+    roll = call_roll(broker, topics, wait=not silent_too)
+    latest = roll.alive | roll.silent if silent_too or not roll.asked else roll.alive
+    if roll.silent and not silent_too:
+        warnings.warn(_about_the_silent(roll), stacklevel=2)
     statuses: dict[str, Status | ClientStatus] = {}
-    for topic, payload in sorted(retained.items()):
+    for topic, payload in sorted(latest.items()):
         kind: type[Status] | type[ClientStatus]
         kind = ClientStatus if topics.kind_of(topic) == "client" else Status
         try:
@@ -42,6 +46,15 @@ def read_nodes(broker: Broker, topics: Topics) -> dict[str, Status | ClientStatu
         except UNREADABLE:
             warnings.warn(f"{short(topic, topics)} holds no readable status", stacklevel=2)
     return dict(sorted(statuses.items()))
+
+
+def _about_the_silent(roll: Roll) -> str:
+    names = sorted(name_of(last_level(topic)) for topic in roll.silent)
+    more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+    listed = ", ".join(names[:_MOST_NAMED]) + more
+    if roll.asked:
+        return f"not listed, since they left a status but do not answer: {listed}"
+    return f"the broker denies this user ask/{EVERYONE}, so these may be dead: {listed}"
 
 
 def state_of(status: Status | ClientStatus) -> str:
@@ -63,6 +76,7 @@ def list_topics(broker: Broker, topics: Topics, seconds: float, hidden: bool = F
     """In full, and sorted. `hidden` adds those on which each node is set up and questioned."""
     latest: dict[str, bytes] = {}
     with Connection(broker, [f"{prefix(topics)}#"]) as connection:
+        ask_for_statuses(connection, topics)
         latest.update(connection.listen(seconds))
     found = {topic for topic, payload in latest.items() if payload}
     for topic, payload in latest.items():
@@ -145,7 +159,7 @@ def _overlap(first: str, second: str) -> bool:
 def _topics_of(node: str, status: Status, topics: Topics) -> tuple[set[str], set[str]]:
     """What a node reads and writes. A link is used both ways, if only for acknowledgements."""
     peers = {*status.sent, *status.received} - {node}
-    reads = {topics.ask(node), topics.control, topics.part(node)}
+    reads = {topics.ask(node), topics.ask(EVERYONE), topics.control, topics.part(node)}
     writes = {topics.answer(node), topics.status(node)}
     return (
         reads | {topics.link(node, peer) for peer in peers},

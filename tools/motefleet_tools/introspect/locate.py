@@ -5,6 +5,7 @@ import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 from typing import BinaryIO
 
 from msgspec import json
@@ -13,7 +14,9 @@ from motefleet.errors import InputError
 from motefleet.transport.broker import Broker
 from motefleet.transport.local_runs import SUFFIX, Note, local_runs, runtime_folder
 from motefleet.transport.topics import ROOT, Topics
+from motefleet.transport.wire import ROUTINE_S, UNREADABLE, Status
 from motefleet_tools.introspect.connection import Connection
+from motefleet_tools.introspect.roll_call import call_roll
 from motefleet_tools.launch.helper import HelperProcess
 from motefleet_tools.result.result import Result
 
@@ -74,11 +77,40 @@ def locate(broker: str | Broker | None = None, run: str | None = None) -> tuple[
 
 
 def runs_at(broker: Broker) -> list[str]:
-    """The names of the runs whose launchers are on a broker."""
-    with Connection(broker, [f"{ROOT}/+/control"]) as connection:
-        levels = sorted(topic.split("/")[1] for topic in connection.retained())
-    names = []
-    for level in levels:
+    """The names of the runs on a broker. A run need have no launcher.
+
+    Nodes that are dead, or wait for a launch, count as a run only where there is no other.
+    """
+    signs = _signs_of_runs(broker)
+    going = [run for run, kinds in signs.items() if kinds != {"status"}]
+    if len(signs) > 1:
+        going += [run for run in signs if run not in going and _has_working_nodes(broker, run)]
+    return sorted(going or signs)
+
+
+def _signs_of_runs(broker: Broker) -> dict[str, set[str]]:
+    """The kinds of topic that each run has left or publishes.
+
+    RabbitMQ gives a wildcard no retained messages. So where none comes, this listens until each
+    node has repeated its status.
+    """
+    filters = [f"{ROOT}/+/{rest}" for rest in ("control", "scenario", "status/+")]
+    with Connection(broker, filters) as connection:
+        until = monotonic() + ROUTINE_S + 1
+        heard = {*connection.retained()}
+        if not connection.gave_retained:
+            heard |= {topic for topic, payload in connection.listen(until - monotonic()) if payload}
+    signs: dict[str, set[str]] = {}
+    for topic in heard:
+        _, level, kind, *_ = topic.split("/")
         with suppress(InputError):
-            names.append(Topics(level).run)
-    return names
+            signs.setdefault(Topics(level).run, set()).add(kind)
+    return signs
+
+
+def _has_working_nodes(broker: Broker, run: str) -> bool:
+    for payload in call_roll(broker, Topics(run)).alive.values():
+        with suppress(*UNREADABLE):
+            if json.decode(payload, type=Status).state != "waiting":
+                return True
+    return False
