@@ -9,12 +9,16 @@ from motefleet.tracking.messages import Estimate, Shortage
 from motefleet.transport.names import type_of
 from motefleet.transport.wire import (
     UNREADABLE,
+    Backlog,
+    Beacon,
     ClientStatus,
     Control,
+    Fetch,
     Frame,
     Journal,
     LogRecord,
     Part,
+    Revision,
     Status,
 )
 
@@ -22,6 +26,10 @@ TYPES: dict[str, type[Struct]] = {
     "control": Control,
     "part": Part,
     "status": Status,
+    "scenario": Revision,
+    "clock": Beacon,
+    "fetch": Fetch,
+    "backlog": Backlog,
     "link": Frame,
     "journal": Journal,
     "track": Estimate,

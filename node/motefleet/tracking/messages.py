@@ -140,17 +140,20 @@ class Estimate(Struct, frozen=True, omit_defaults=True, tag="estimate"):
     """Of the position, as xx, xy and yy. Its trace is sigma squared."""
     residuals: dict[str, dict[str, float]] | None = None
     """By sensor and quantity, the latest reading less what the track predicts for it."""
+    seq: tuple[int, int] | None = None
+    """The host's incarnation, and this message's number among its estimates and shortages."""
 
     def __hash__(self) -> int:
         return hash((self.target, self.t, self.x, self.y, self.host))
 
 
-class Shortage(Struct, frozen=True, tag="shortage"):
+class Shortage(Struct, frozen=True, omit_defaults=True, tag="shortage"):
     """A target goes without, since the targets of `core` cannot all be served."""
 
     target: str
     t: float
     core: tuple[str, ...]
+    seq: tuple[int, int] | None = None
 
 
 Notice = Estimate | Shortage

@@ -21,6 +21,7 @@ class Topics:
         self.run = run
         self._prefix = f"{ROOT}/{run}/"
         self.control = f"{self._prefix}control"
+        self.scenario = f"{self._prefix}scenario"
 
     def part(self, node: str) -> str:
         return f"{self._prefix}part/{node}"
@@ -33,6 +34,15 @@ class Topics:
 
     def journal(self, node: str) -> str:
         return f"{self._prefix}journal/{node}"
+
+    def clock(self, node: str) -> str:
+        return f"{self._prefix}clock/{node}"
+
+    def fetch(self, node: str) -> str:
+        return f"{self._prefix}fetch/{node}"
+
+    def backlog(self, node: str) -> str:
+        return f"{self._prefix}backlog/{node}"
 
     def notice(self, kind: str, target: str, node: str) -> str:
         """`kind` is "track" or "shortage". The target is given by the user's name."""

@@ -7,6 +7,7 @@ from msgspec import DecodeError, Meta, Raw, Struct, field
 from motefleet.model import LocalView, Value
 from motefleet.sensing.driver import SourceState
 from motefleet.sensing.reading import Reading
+from motefleet.sensing.simulated import SimulatedWorld
 from motefleet.tracking.config import SensorConfig
 
 PROTOCOL = 2
@@ -14,6 +15,7 @@ CYCLE_S = 0.01
 """A cycle of the simulator, and the period of a real node's timer."""
 ROUTINE_S = 5.0
 """Among moving targets, a node with no other news reports this often."""
+BACKLOG_S = 3600.0
 MOST_PAYLOAD = 16 * 2**20
 MOST_PRIORITY = 1e12
 UNREADABLE = (DecodeError, UnicodeDecodeError, RecursionError)
@@ -21,6 +23,9 @@ UNREADABLE = (DecodeError, UnicodeDecodeError, RecursionError)
 
 M = TypeVar("M")
 State = Literal["waiting", "ready", "busy", "idle", "stopped", "failed"]
+Stream = Literal["notices", "journal"]
+"""What a node numbers, and keeps for a while. Notices are its estimates and shortages."""
+Seconds = Annotated[float, Meta(ge=-1e3, le=1e11)]
 Serving = str | tuple[str, ...] | None
 """The target that a sensor serves, or a list where it serves several."""
 
@@ -92,8 +97,76 @@ class Part(Struct, frozen=True, omit_defaults=True, kw_only=True):
     """Where targets move."""
     readings: tuple[Reading, ...] = ()
     """Its own rows of a log or of the simulated world, for a node without a driver of its own."""
+    world: SimulatedWorld | None = None
+    """In place of `readings`, where the simulated world lasts too long to be worked out first."""
     network_faults: tuple[NetworkFault, ...] = field(default=(), name="weather")
     journal: bool = False
+    backlog: float = BACKLOG_S
+    """For how many of the scenario's seconds it keeps what it has published."""
+    fleet: tuple[str, ...] = ()
+    """Where targets move: the nodes whose clock beacons count."""
+    standing: bool = False
+    """Whether the run is meant to outlast its launcher."""
+    revision: int = 0
+    """Grows with each update of the run."""
+    since: float = 0
+    """The scenario's time at which an update added this node."""
+    scenario: str = ""
+    """The run's `Revision` as JSON. The node only keeps it, for tools that come later."""
+    ended: Literal["stopped", "removed", "unknown"] | None = None
+    """Set where this is no part, but the reason that the node has none."""
+
+
+class Revision(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    """What a run is of, for tools that attach to it. Each update makes a new one."""
+
+    key: int
+    revision: int = 0
+    standing: bool = False
+    journal: bool = False
+    simulated: bool = True
+    """Whether the readings are the scenario's, and not from drivers."""
+    whole: bool = True
+    """False if the document lacks its true motion, log and image, which were too large."""
+    since: dict[str, float] = {}
+    """The nodes that updates have added, each with the scenario's time then."""
+    document: dict[str, Any]
+    """As in `scenario.json`."""
+
+
+class Beacon(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    """A node's reading of the run's clock."""
+
+    key: int
+    clock: Seconds
+    asking: bool = False
+    """Whether the node has just come, and `clock` is only where it would start if nobody knows."""
+    epoch: Seconds | None = None
+    """The Unix time at which the clock read 0."""
+    epoch_at: Seconds = 0
+    """The clock when `epoch` was last worked out from a clock that knows the time of day."""
+
+
+class Fetch(Struct, frozen=True, omit_defaults=True):
+    """A tool asks a node to send again what has the numbers from `first` to before `end`."""
+
+    stream: Stream | Literal["scenario"]
+    incarnation: int = 0
+    first: int = 0
+    end: int = 0
+
+
+class Backlog(Struct, frozen=True, omit_defaults=True, kw_only=True):
+    """A node's reply to a `Fetch`: the first of the messages asked for, as they were published."""
+
+    key: int
+    stream: Stream | Literal["scenario"]
+    incarnation: int = 0
+    oldest: int = 0
+    """The first number that it still has."""
+    oldest_t: Seconds = 0
+    """The scenario's time of that message."""
+    messages: tuple[Raw, ...] = ()
 
 
 class Control(Struct, frozen=True, omit_defaults=True, kw_only=True):
@@ -107,6 +180,8 @@ class Control(Struct, frozen=True, omit_defaults=True, kw_only=True):
     round: int = 0
     clock: float = 0
     """The run's clock when this was sent."""
+    epoch: Seconds | None = None
+    """The Unix time at which that clock read 0."""
 
 
 class ClientStatus(Struct, omit_defaults=True, kw_only=True):
@@ -145,14 +220,22 @@ class Step(Struct, omit_defaults=True, gc=False):
     """The link's round trip, where it is long enough to matter."""
     params: dict[str, str] = {}
     """Keys that a user has set since the last step."""
+    part: Part | None = None
+    """The node's part after an update, without its readings."""
+    epoch: float | None = None
+    """The Unix time at which the run's clock read 0, if that has changed. 0 if it is unknown."""
 
 
-class Journal(Struct):
+class Journal(Struct, omit_defaults=True):
     """Some of a node's steps, the first of which has the number `first`."""
 
     incarnation: int
     first: int
     steps: list[Step]
+    t: float = 0
+    """The scenario's time of the last step."""
+    part: Part | None = None
+    """With the first steps of a node that chose its own incarnation. It has no readings."""
 
 
 class DriverReport(Struct, frozen=True, omit_defaults=True):
@@ -198,6 +281,8 @@ class Report(Struct, omit_defaults=True):
     sensor: SensorReport | None = None
     outliers: dict[str, tuple[int, int]] = {}
     """By sensor: how many measurements its managers have rejected, and of how many."""
+    notices: int = 0
+    """How many estimates and shortages it has published."""
 
 
 class Turn(Struct, array_like=True):
@@ -208,6 +293,24 @@ class Turn(Struct, array_like=True):
     messages: int
     values: dict[str, Value]
     serving: Serving
+
+
+class Outage(Struct, frozen=True, array_like=True):
+    """A span of the scenario's time in which a node took no part in the run."""
+
+    start: Seconds
+    end: Seconds
+    cause: Literal["broker", "stalled"]
+
+
+class NodeHealth(Struct, frozen=True, omit_defaults=True):
+    uptime: float = 0
+    """Seconds since the node's process began."""
+    clock_offset: float | None = None
+    """Seconds by which its clock was ahead of the last beacon from another node."""
+    temperature: float | None = None
+    """Of the processor, in degrees Celsius."""
+    under_voltage: bool | None = None
 
 
 class Status(Struct, omit_defaults=True, kw_only=True):
@@ -228,3 +331,20 @@ class Status(Struct, omit_defaults=True, kw_only=True):
     stride: int = 1
     error: str | None = None
     traceback: str | None = None
+    incarnation: int = 0
+    revision: int = 0
+    standing: bool = False
+    t: Seconds = 0
+    """The scenario's time."""
+    began: Seconds = 0
+    """The scenario's time when this process joined the run; `since` is that of its part."""
+    since: Seconds = 0
+    journaled: int = 0
+    """How many steps it has published."""
+    outages: tuple[Outage, ...] = ()
+    """The latest ones."""
+    denied: tuple[str, ...] = ()
+    """Topics on which its own messages do not come back to it."""
+    trouble: str | None = None
+    """Why it cannot store its state."""
+    health: NodeHealth | None = None

@@ -12,5 +12,12 @@ class HelperProcess:
     def open(self, broker: Broker, topics: Topics) -> None:
         """Called once the broker is up. Nothing of the run is published until this returns."""
 
+    def trouble(self) -> str | None:
+        """Asked many times a second, for something new that the user should know at once."""
+        return None
+
+    def catch_up(self) -> None:
+        """Called after the nodes have stopped and before they leave, to fetch what was missed."""
+
     def close(self, result: Result | None) -> None:
         """Called after the nodes have left and before the broker goes, even if `open` raised."""
