@@ -1,11 +1,14 @@
-"""Other people's brokers: Mosquitto under a configuration that motefleet did not write."""
+"""Mosquitto under a configuration that motefleet did not write, and stand-ins for its clients."""
 
 import getpass
+import os
 import socket
 import subprocess
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from threading import Event, Thread
 
 from motefleet.transport.broker import Broker
+from motefleet.transport.session import Session
 from motefleet_tools.launch.local_broker import find_mosquitto
 from tests.deploy.brokers import listens
 from tests.support import need, until
@@ -26,3 +29,29 @@ def mosquitto_with(folder, *lines):
             yield address
         finally:
             process.kill()
+
+
+@contextmanager
+def in_a_thread(work):
+    """`work` is given a function that says whether to go on."""
+    over = Event()
+    thread = Thread(target=work, args=[lambda: not over.is_set()])
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+def repeating(address, messages, retain=True):
+    """Publishes these five times a second, as nodes that are alive might."""
+
+    def work(wanted):
+        with closing(Session(address, os.urandom(4).hex(), ["none"])) as session:
+            while wanted():
+                session.poll(0.2)
+                for topic, payload in messages.items():
+                    session.publish(topic, payload, retain)
+
+    return in_a_thread(work)

@@ -2,33 +2,19 @@
 
 import os
 import signal
-from contextlib import ExitStack, closing, contextmanager
-from threading import Event, Thread
+from contextlib import ExitStack, closing
 
 from motefleet.client import Node as UsersNode
 from motefleet.runtime.node import Node
-from motefleet.transport.session import Retained, Session
+from motefleet.transport.session import Retained
 from motefleet_tools.introspect.connection import Connection
 from motefleet_tools.introspect.locate import locate
 from motefleet_tools.launch.local_broker import LocalBroker
-from tests.brokers import mosquitto_with
+from tests.brokers import in_a_thread, mosquitto_with, repeating
 from tests.support import retained, started, until
 
 WAITING = b'{"protocol":2,"boot":"b","serial":1,"state":"waiting"}'
 IDLE = WAITING.replace(b"waiting", b"idle")
-
-
-@contextmanager
-def in_a_thread(work):
-    """`work` is given a function that says whether to go on."""
-    over = Event()
-    thread = Thread(target=work, args=[lambda: not over.is_set()])
-    thread.start()
-    try:
-        yield
-    finally:
-        over.set()
-        thread.join()
 
 
 def waiting_node(name, address, run="trial"):
@@ -69,22 +55,12 @@ def test_a_user_who_may_only_read_is_told_that_the_list_is_unchecked(cli, tmp_pa
     assert err.endswith("may be dead: a\n")
 
 
-def repeating(address, topic, payload, retain):
-    def work(wanted):
-        with closing(Session(address, topic, ["none"])) as session:
-            while wanted():
-                session.poll(0.2)
-                session.publish(topic, payload, retain)
-
-    return in_a_thread(work)
-
-
 def test_a_run_without_a_launcher_is_found_beside_dead_and_idle_ones(mosquitto, retain):
     address = mosquitto.address
     retain(address, {"motefleet/dead/status/a": IDLE})
     with (
         waiting_node("a", address, "spare"),
-        repeating(address, "motefleet/field/status/a", IDLE, retain=True),
+        repeating(address, {"motefleet/field/status/a": IDLE}),
     ):
         until(lambda: len(retained(address)) >= 3)
         assert locate(address)[1].run == "field"
@@ -93,5 +69,5 @@ def test_a_run_without_a_launcher_is_found_beside_dead_and_idle_ones(mosquitto, 
 def test_a_run_is_found_by_its_traffic_where_nothing_is_retained(mosquitto, monkeypatch):
     monkeypatch.setattr("motefleet_tools.introspect.connection._FIRST_RETAINED_S", 0)
     monkeypatch.setattr("motefleet_tools.introspect.locate.ROUTINE_S", 0.5)
-    with repeating(mosquitto.address, "motefleet/field/status/a", IDLE, retain=False):
+    with repeating(mosquitto.address, {"motefleet/field/status/a": IDLE}, retain=False):
         assert locate(mosquitto.address)[1].run == "field"

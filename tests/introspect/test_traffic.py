@@ -8,6 +8,7 @@ from msgspec.json import encode
 from motefleet.transport.topics import Topics
 from motefleet.transport.wire import Control, Status
 from motefleet_tools.introspect import payloads, traffic
+from tests.brokers import repeating
 
 NASTY = "a\x1b[2J\x07\x7f\x9b\u202e\nb"
 
@@ -32,20 +33,20 @@ def test_control_characters_never_reach_the_terminal(ask, mosquitto, retain):
     retain(mosquitto.address, messages)
     echo = "topic echo '#' -n 5 --timeout 120"
     for line in (echo, f"{echo} --json", "node list", "node info %1B%5B2J --spin-time 0.1"):
-        code, out, _ = ask(line)
+        with repeating(mosquitto.address, dict([*messages.items()][:1])):
+            code, out, _ = ask(line)
         assert code == 0
         assert "[2J" in out
         assert out.replace("\n", "").isprintable()
 
 
 def test_links_are_derived_from_statuses_though_nothing_is_sent(ask, mosquitto, retain):
-    retain(
-        mosquitto.address,
-        {"motefleet/r/status/a": status(sent={"a": 1, "b": 2}), "motefleet/r/status/b": b"?"},
-    )
+    left = {"motefleet/r/status/a": status(sent={"a": 1, "b": 2}), "motefleet/r/status/b": b"?"}
+    retain(mosquitto.address, left)
     assert ask("topic list").out == "/control\n/link/a/b\n/link/b/a\n/status/a\n/status/b\n"
-    assert ask("node list") == (0, "a\n", "warning: /status/b holds no readable status\n")
-    assert json.loads(ask("node info a --json --spin-time 0.1").out)["peers"] == ["b"]
+    with repeating(mosquitto.address, left):
+        assert ask("node list") == (0, "a\n", "warning: /status/b holds no readable status\n")
+        assert json.loads(ask("node info a --json --spin-time 0.1").out)["peers"] == ["b"]
     code, _, err = ask("param get a seed --timeout 0.1")
     assert (code, err.splitlines()[-1]) == (1, "error: a: no answer within 0.1 s")
 

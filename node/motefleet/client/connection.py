@@ -11,13 +11,15 @@ import sys
 from collections.abc import Callable
 from logging import Logger
 from threading import Condition, Event, RLock
+from time import monotonic
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from motefleet.transport.broker import Broker
+from motefleet.transport.broker import USUAL_PAYLOAD, Broker
+from motefleet.transport.pieces import Assembler, split
 from motefleet.transport.session import KEEPALIVE_S, refusal_of
 
 MOST_UNSENT = 10_000
@@ -65,12 +67,19 @@ class Connection:
         client.on_subscribe = self._on_subscribe
         client.on_publish = self._on_publish
 
+        assembler = Assembler()
+
         def on_message(_client: Client, _data: Any, message: MQTTMessage) -> None:
             if message.topic == presence and not message.payload:
                 self.announce()  # the will of our last connection can come after the new one
             elif message.topic == presence and message.payload == self._marker:
                 self._caught_up.set()
-            receive(message.topic, bytes(message.payload))
+            lost = assembler.lost
+            whole = assembler.take(message.topic, bytes(message.payload), monotonic())
+            if assembler.lost > lost:
+                logger.warning("a large message came only in part, and is dropped")
+            if whole is not None:
+                receive(message.topic, whole)
 
         client.on_message = on_message
         self._client = client
@@ -94,14 +103,15 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         with self._sending:
-            with self._changed:
-                self._unsent += 1
-            if self._unsent > MOST_UNSENT:
-                self._drop()
-            elif self._subscribed:
-                self._send(topic, payload, retain)
-            else:
-                self._held.append((topic, payload, retain))
+            for piece, kept in split(payload, retain, self._broker.most_payload or USUAL_PAYLOAD):
+                with self._changed:
+                    self._unsent += 1
+                if self._unsent > MOST_UNSENT:
+                    self._drop()
+                elif self._subscribed:
+                    self._send(topic, piece, kept)
+                else:
+                    self._held.append((topic, piece, kept))
 
     def announce(self, news: bool = False) -> None:
         """Publish the status, once the broker has confirmed all that it subscribes to.

@@ -17,6 +17,8 @@ from motefleet.model.addresses import node_address
 
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883}
 _LONGEST_PASSWORD = 65_535
+USUAL_PAYLOAD = 1_900_000
+"""With any topic, this fits the 2,000,000 bytes a packet that Mosquitto 2.1 takes by default."""
 
 
 def node_user(name: str) -> str:
@@ -45,6 +47,8 @@ class Broker(Struct, frozen=True, omit_defaults=True):
     password_file: str | None = None
     node_passwords: str | None = None
     """The folder in which `as_node` finds the password of a node."""
+    most_payload: int | None = None
+    """What it takes in one packet, where motefleet has configured it."""
 
     @classmethod
     def parse(cls, url: str, place: str = "--broker") -> "Broker":

@@ -3,6 +3,7 @@
 paho's own loop uses select(), which fails on high descriptor numbers, so `selectors` drives it.
 Everything goes at QoS 0 and is dropped while there is no connection: the link resends its frames,
 and whoever owns a retained topic publishes it again when `connections` grows.
+A payload too large for the broker goes in pieces, unretained, and arrives whole.
 A wrong password or certificate raises `Refused`. A certificate that is not valid yet does not:
 a Pi boots with its clock in the past, and the network may yet put it right.
 """
@@ -13,6 +14,7 @@ import socket
 import ssl
 from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 from random import Random
 from time import gmtime, monotonic, strftime
 from typing import Any
@@ -20,8 +22,9 @@ from typing import Any
 from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
-from motefleet.transport.broker import Broker
+from motefleet.transport.broker import USUAL_PAYLOAD, Broker
 from motefleet.transport.fast_client import new_client
+from motefleet.transport.pieces import MARK, Assembler, split
 from motefleet.transport.plain_client import Incoming as Incoming
 from motefleet.transport.plain_client import Retained as Retained
 
@@ -29,6 +32,8 @@ KEEPALIVE_S = 15
 _FIRST_RETRY_S = 0.05
 _LAST_RETRY_S = 2.0
 _HANDSHAKE_S = 20.0
+_SMALL_PAYLOAD = 60_000
+_BLAME_S = 5.0
 _NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's X509_V_ERR_CERT_...
 
 
@@ -77,6 +82,9 @@ class Session:
         """Why the latest try to connect failed."""
         self._subscriptions = [(topic, 0) for topic in subscriptions]
         self._presence = presence
+        self._most_payload = broker.most_payload or USUAL_PAYLOAD
+        self._large_at = -inf
+        self._assembler = Assembler()
         self._selector = selectors.DefaultSelector()
         self._socket: Any = None
         self._events = selectors.EVENT_READ
@@ -105,15 +113,26 @@ class Session:
         """Whether a message published now would be dropped, or wait in memory."""
         return not self.connected or self._client.want_write()
 
+    @property
+    def lost(self) -> int:
+        """How many messages came only in part."""
+        return self._assembler.lost
+
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self.queue(topic, payload, retain)
         self._client.push()
 
     def queue(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """Publish together with what follows, by the next `publish` or `poll` at the latest."""
-        if self.connected:
-            self.publishes += 1
+        if not self.connected:
+            return
+        self.publishes += 1
+        if len(payload) <= _SMALL_PAYLOAD:
             self._client.queue(topic, payload, retain)
+            return
+        self._large_at = monotonic()
+        for piece, kept in split(payload, retain, self._most_payload):
+            self._client.queue(topic, piece, kept)
 
     def poll(self, timeout: float) -> list[Incoming]:
         """Keep the connection up, wait at most `timeout` for news, and return what has arrived."""
@@ -134,7 +153,17 @@ class Session:
         if self._refusal is not None:
             raise Refused(f"the broker at {self.broker} {self._refusal}")
         arrived, self._arrived = self._arrived, []
+        for message in arrived:
+            if message.payload.startswith(MARK):
+                return self._assembled(arrived, now)
         return arrived
+
+    def _assembled(self, arrived: list[Incoming], now: float) -> list[Incoming]:
+        return [
+            message._replace(payload=whole)
+            for message in arrived
+            if (whole := self._assembler.take(*message, now)) is not None
+        ]
 
     def close(self) -> None:
         """Leave, with all that was published sent and the presence topic cleared."""
@@ -154,6 +183,7 @@ class Session:
             self._connect()
         elif self._socket is not None and now >= self._misc_at:
             self._misc_at = now + 1
+            self._assembler.expire(now)
             self._client.loop_misc()
             if self._socket and not self.connected and now > self._opened_at + _HANDSHAKE_S:
                 self._connect()
@@ -198,6 +228,9 @@ class Session:
             self._client.forget()
             self._socket, self.connected = None, False
             self.trouble = "the connection was closed"
+            if self.broker.most_payload is None and monotonic() < self._large_at + _BLAME_S:
+                # MQTT 3.1.1 has no word for a packet that is too large: the broker hangs up.
+                self._most_payload = _SMALL_PAYLOAD
             self._back_off()
 
     def _on_connect(

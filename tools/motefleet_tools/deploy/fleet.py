@@ -19,6 +19,7 @@ from motefleet.errors import InputError, unknown
 from motefleet.sensing import spec
 from motefleet.transport.broker import Broker, is_loopback, node_user, password_path
 from motefleet.transport.topics import ROOT, Topics
+from motefleet.transport.wire import MOST_PAYLOAD
 from motefleet_tools.deploy.scripts import Script, read_packages, read_scripts
 from motefleet_tools.deploy.section import Section
 from motefleet_tools.formats.typed_yaml import compose, keyword
@@ -124,6 +125,7 @@ class Fleet:
             user=OPERATOR,
             password_file=str(password_path(self.passwords, OPERATOR)),
             node_passwords=str(self.passwords),
+            most_payload=MOST_PAYLOAD,
         )
 
     @cached_property

@@ -4,6 +4,7 @@ Once made, it comes back by itself after an outage, as any `Session` does.
 """
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from math import inf
 from time import monotonic
@@ -67,11 +68,15 @@ class Connection:
     def poll(self, timeout: float) -> list[Incoming]:
         """What has arrived, after waiting at most `timeout` for it."""
         early, self._early = self._early, []
+        lost = self._session.lost
         try:
-            return early + self._session.poll(0 if early else timeout)
+            arrived = early + self._session.poll(0 if early else timeout)
         except Refused as refusal:
             why = str(refusal).replace(f" at {self.broker}", "", 1)
             raise Denied(self.broker, why) from refusal
+        if self._session.lost > lost:
+            warnings.warn(f"a large message came only in part from {self.broker}", stacklevel=2)
+        return arrived
 
     def listen(self, seconds: float = inf) -> Iterator[Incoming]:
         deadline = monotonic() + seconds

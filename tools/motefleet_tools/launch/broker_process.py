@@ -1,19 +1,26 @@
 """The helper process that is, or guards, a run's own broker: `PORT [MOSQUITTO]`.
 
 Each line from the launcher is the number of SIGSTOP or SIGCONT, by turns.
+When Mosquitto ends, it prints the last that Mosquitto said.
 """
 
+import os
 import signal
 import subprocess
 import sys
 import tempfile
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty
 from string import Template
+from subprocess import DEVNULL, PIPE, STDOUT
+from threading import Thread
 
 from motefleet_tools.launch.child import launcher_lines
 from motefleet_tools.resources import data_folder
+
+_MOST_LINES, _MOST_BYTES = 5, 1000
 
 
 def _raise_file_limit() -> None:
@@ -32,7 +39,17 @@ def _guard_mosquitto(port: int, program: str) -> int:
         config = Path(folder, "mosquitto.conf")
         config.write_text(template.substitute(port=port))
         lines = launcher_lines()
-        broker = subprocess.Popen([program, "-c", str(config)], stdin=subprocess.DEVNULL)
+        try:
+            # A pipe, since AppArmor would keep it from a file of ours too.
+            broker = subprocess.Popen(
+                [program, "-c", str(config)], stdin=DEVNULL, stdout=PIPE, stderr=STDOUT
+            )
+        except OSError as error:
+            print(f"{program}: {error.strerror}")
+            return 0
+        said: deque[bytes] = deque(maxlen=_MOST_LINES)
+        reader = Thread(target=said.extend, args=[broker.stdout], daemon=True)
+        reader.start()
         while broker.poll() is None:
             try:
                 line = lines.get(timeout=0.05)
@@ -40,13 +57,15 @@ def _guard_mosquitto(port: int, program: str) -> int:
                 continue
             # It has nothing to save. If the launcher has died, this also ends a pause.
             broker.send_signal(int(line) if line else signal.SIGKILL)
+    reader.join(1)
+    with suppress(OSError):
+        os.write(1, b"".join(said.copy())[:_MOST_BYTES])
     return 0
 
 
 def _run_amqtt(port: int) -> int:
     import asyncio
     import logging
-    import os
 
     from motefleet_tools.launch.amqtt_broker import new_broker
 

@@ -1,13 +1,17 @@
-"""A broker of our own on a free loopback port: Mosquitto where it is installed, else amqtt."""
+"""A broker of our own on a free loopback port: Mosquitto where it starts, else amqtt."""
 
 import os
+import re
 import shutil
 import signal
 import socket
+import tempfile
+import warnings
 from time import monotonic, sleep
 
 from motefleet.errors import InputError
 from motefleet.transport.broker import Broker
+from motefleet.transport.wire import MOST_PAYLOAD
 from motefleet_tools.launch.child import Child
 
 KINDS = ("mosquitto", "amqtt")
@@ -31,30 +35,37 @@ class LocalBroker:
             raise InputError("--broker: Mosquitto is not installed; leave the option out for amqtt")
         self.kind = "mosquitto" if self._program else "amqtt"
         self.address = Broker("127.0.0.1")
+        self._chosen = kind is not None
+        self._said = ""
         self._child: Child | None = None
         self._restarts = 0
 
     def start(self) -> Broker:
-        """Return once it listens. Another program may take a free port first, hence the tries."""
-        for _ in range(_TRIES):
+        """Return once it listens. If no kind was chosen, amqtt stands in for a failed Mosquitto."""
+        for _ in range(_TRIES):  # another program may take a free port first
             with socket.socket() as probe:
                 probe.bind(("127.0.0.1", 0))
-                self.address = Broker(*probe.getsockname())
+                self.address = Broker(*probe.getsockname(), most_payload=MOST_PAYLOAD)
             if self._spawn():
                 return self.address
-        raise BrokerFailed(f"{self.kind} did not start")
+        failure = self._failure("did not start")
+        if self._chosen or self._program is None:
+            raise failure
+        warnings.warn(f"using amqtt, which is slower, since {failure}", stacklevel=2)
+        self._program, self.kind = None, "amqtt"
+        return self.start()
 
     def tend(self) -> None:
         """Start it again on the same port if it has died."""
         if self._child is not None and self._child.process.poll() is not None:
             self._restarts += 1
             if self._restarts > _TRIES or not self._spawn():
-                raise BrokerFailed(f"{self.kind} keeps dying")
+                raise self._failure("keeps dying")
 
     def revive(self) -> None:
         """Start it on the same port after `close`."""
         if not self._spawn():
-            raise BrokerFailed(f"{self.kind} did not start again")
+            raise self._failure("did not start again")
 
     def pause(self, paused: bool) -> None:
         if self._child is not None:
@@ -63,8 +74,21 @@ class LocalBroker:
     def close(self) -> None:
         if self._child is not None:
             self._child.close()
-            self._child.output.close()
+            with self._child.output as output:
+                self._said = output.read().decode(errors="replace")
             self._child = None
+
+    def _failure(self, what: str) -> BrokerFailed:
+        self.close()
+        lines = [re.sub(r"^\d+: ", "", line).rstrip(".") for line in self._said.splitlines()]
+        cause = next((line for line in lines if "Error" in line), lines[-1] if lines else "")
+        if "Unable to open config" in self._said:
+            rule = f"{tempfile.gettempdir()}/motefleet-*/** r,"
+            cause += (
+                ". Ubuntu's AppArmor lets it read only /etc/mosquitto. To allow more, add "
+                f"`{rule}` to /etc/apparmor.d/local/mosquitto and run `systemctl reload apparmor`"
+            )
+        return BrokerFailed(f"{self.kind} {what}" + f": {cause}" * bool(cause))
 
     def _spawn(self) -> bool:
         self.close()
