@@ -9,11 +9,13 @@
 
 from math import inf
 
+from motefleet.model.addresses import agent_address, name_of, node_of
 from motefleet.tracking.context import Context
 from motefleet.tracking.geometry import overlap
 from motefleet.tracking.manager import Manager
-from motefleet.tracking.messages import Detection, Elected, Handover, ToManager
+from motefleet.tracking.messages import Detection, Elected, Handover, ToManager, Waiting
 from motefleet.tracking.sensor import Claim, Sensor
+from motefleet.tracking.waiting import unknown_to
 
 
 class Election:
@@ -52,6 +54,9 @@ class Election:
             context.send(message.sensor, sensor.elected(target))
         elif (node := sensor.claim_on(target).node) not in ("", context.node):
             context.send(node, message)
+        elif isinstance(message, Waiting) and message.again:
+            agent = agent_address(target, name_of(context.node))
+            context.send(node_of(message.agent), unknown_to(message, agent))
 
     def on_elected(self, sender: str, elected: Elected) -> None:
         me, sensor = self._context.node, self._sensor
@@ -70,6 +75,8 @@ class Election:
             sensor.learn(target, claim)
             if manager is not None:
                 self.managers.pop(target).close(successor=claim.node)
+            for other in self.managers.values() if claim.node else ():
+                other.on_elected(target, claim.node)
 
     def on_handover(self, handover: Handover) -> None:
         if Claim(handover.term, self._context.node) > self._sensor.claim_on(handover.target):

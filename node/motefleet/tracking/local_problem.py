@@ -41,7 +41,9 @@ class LocalProblem:
             else:
                 holder = rng.choice(holders)
                 taken[_item(sensor, capacity, holder)] = holder
-        if len(own) + len(free) >= needs.need + lacking:
+        self.partial = bool(taken) and len(own) + len(free) >= needs.need + lacking
+        """Whether it leaves out sensors that it might have had from a rival."""
+        if self.partial:
             taken = {}
         contested = rng.sample(list(taken), len(taken))
         items = [*own, *free, *contested][

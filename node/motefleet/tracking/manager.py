@@ -72,7 +72,7 @@ class Manager:
             manager.sensors.on_detection(detection)
         for agent in handover.waiting:
             manager._waiting.on_waiting(Waiting(handover.target, agent))
-        manager._waiting.wait_for(handover.blockers)
+        manager._waiting.remind_all(handover.blockers)
         manager.core, manager._may_negotiate = handover.core, not handover.core
         return manager
 
@@ -100,8 +100,15 @@ class Manager:
 
     def forget(self, node: str) -> None:
         """A node is taken for dead."""
-        self._waiting.forget(node)
+        if self._waiting.forget(node):
+            self._may_negotiate = True
+            self._review_soon()
         self._lose(node)
+
+    def on_elected(self, target: str, node: str) -> None:
+        """Another target has a new manager."""
+        if target in self._waiting.rivals:
+            self._waiting.remind(agent_address(target, name_of(node)))
 
     def on_priority(self) -> None:
         """The target's priority has changed, so who goes without has to be decided again."""
@@ -113,6 +120,7 @@ class Manager:
         context, sensors, negotiation = self._context, self.sensors, self.negotiation
         if context.now >= min(self._check_at, sensors.deadline):
             self._check_at = context.now + context.config.period
+            self._waiting.act()
             if sensors.forget_silent():
                 self._review_soon()
         if sensors.detections:

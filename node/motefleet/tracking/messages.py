@@ -67,12 +67,16 @@ class Waiting(ToManager, frozen=True, tag="field.waiting"):
 
     agent: str
     waits: bool = True
+    again: bool = False
+    """Whether this is a reminder."""
 
 
 class Retry(ToManager, frozen=True, tag="field.retry"):
     """There may now be room for a waiting target. `agent` is of a target that is in its way."""
 
     agent: str
+    unknown: bool = False
+    """The answer to a reminder that was news, or that found no manager."""
 
 
 class Handover(FieldMessage, frozen=True, tag="field.handover"):

@@ -268,7 +268,14 @@ class AmongNeighbors(Negotiation):
     def _after_proof(self, prover: Agent) -> PriorityAgent:
         assert self._problem is not None
         view, starts = self._problem.view(self._neighbors), prover.core is not None
-        agent = PriorityAgent(view, self._problem.priority, starts, prover.rng, moving=True)
+        agent = PriorityAgent(
+            view,
+            self._problem.priority,
+            starts,
+            prover.rng,
+            moving=True,
+            partial=self._problem.partial,
+        )
         self._agent = agent
         self._send(agent.start())
         return agent

@@ -24,6 +24,8 @@ class Echo(Message, frozen=True, tag="ration.echo"):
     starter: str
     claims: dict[str, Request]
     capacities: dict[str, int] = field(default_factory=dict)
+    partial: tuple[str, ...] = ()
+    """The targets that have offered only some of their sensors."""
 
 
 class Grant(Message, frozen=True, tag="ration.grant"):
@@ -39,7 +41,13 @@ class PriorityAgent(Agent):
     messages = (Wave, Echo, Grant)
 
     def __init__(
-        self, view: LocalView, priority: float, starts: bool, rng: Random, moving: bool = False
+        self,
+        view: LocalView,
+        priority: float,
+        starts: bool,
+        rng: Random,
+        moving: bool = False,
+        partial: bool = False,
     ) -> None:
         super().__init__(view, None, rng)
         domain = view.domains[view.address]
@@ -47,6 +55,7 @@ class PriorityAgent(Agent):
         self._request = Request(domain, priority, members(self.value))
         self._starts = starts
         self._moving = moving
+        self._partial = {view.address} if partial else set()
         self._starter = ""
         self._parent: str | None = None
         self._awaited: set[str] = set()
@@ -76,6 +85,7 @@ class PriorityAgent(Agent):
                 if isinstance(message, Echo):
                     self._requests |= message.claims
                     self._capacities |= message.capacities
+                    self._partial.update(message.partial)
                 yield from self._answer()
 
     def _join(self, starter: str, parent: str | None) -> Outbox:
@@ -90,11 +100,13 @@ class PriorityAgent(Agent):
         if self._awaited:
             return
         if self._parent is not None:
-            yield self._parent, Echo(self._starter, self._requests, dict(self._capacities))
+            partial = tuple(sorted(self._partial))
+            yield self._parent, Echo(self._starter, self._requests, dict(self._capacities), partial)
             return
         requests = dict(sorted(self._requests.items()))
         served, core = serve_by_priority(requests, self.meter, self._capacities, self._moving)
-        self.found = tuple(core)
+        # Such a target might make room in the next round, so nothing is proved.
+        self.found = tuple(core) if self._partial.isdisjoint(core) else ()
         for name in requests:
             if name in served or not self._moving:
                 yield name, Grant(members(served.get(name, ())))
