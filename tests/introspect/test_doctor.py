@@ -1,16 +1,15 @@
 import json
 import resource
 import socket
-import subprocess
-from contextlib import ExitStack
-from getpass import getuser
+from contextlib import ExitStack, closing
 
 import pytest
 from msgspec.structs import replace
 
+from motefleet.transport.names import KINDS
 from motefleet_tools.introspect import doctor
-from motefleet_tools.launch.local_broker import find_mosquitto
-from tests.support import need
+from tests.brokers import mosquitto_with, repeating
+from tests.support import Watcher
 
 
 @pytest.fixture
@@ -26,24 +25,9 @@ def outcomes(cli):
 
 @pytest.fixture
 def configured(tmp_path):
-    """Starts a Mosquitto with these lines in its configuration, and returns its URL."""
-    program = need("Mosquitto", find_mosquitto())
+    """Starts a Mosquitto with these lines in its configuration, and returns its address."""
     with ExitStack() as stack:
-
-        def start(*lines):
-            with socket.create_server(("127.0.0.1", 0)) as probe:
-                port = probe.getsockname()[1]
-            config = tmp_path / "mosquitto.conf"
-            config.write_text(
-                "\n".join([f"user {getuser()}", f"listener {port} 127.0.0.1", *lines])
-            )
-            process = subprocess.Popen([program, "-c", config], stderr=subprocess.PIPE, text=True)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            assert any(line.endswith("running\n") for line in process.stderr)
-            return f"mqtt://127.0.0.1:{port}"
-
-        yield start
+        yield lambda *lines: stack.enter_context(mosquitto_with(tmp_path, *lines))
 
 
 def test_with_nothing_running_it_starts_a_broker(outcomes, monkeypatch):
@@ -75,8 +59,38 @@ def test_a_missing_secret(mosquitto, tmp_path):
 def test_an_acl_that_denies_in_silence(outcomes, configured, tmp_path):
     (tmp_path / "acl").write_text("topic read #\ntopic readwrite motefleet/mine/#\n")
     url = configured("allow_anonymous true", f"acl_file {tmp_path / 'acl'}")
-    assert outcomes(f"--nodes 5 --broker {url} --timeout 0.3") == (1, {"round trip": "failed"})
+    failed = {"round trip": "failed", "topics": "failed"}
+    assert outcomes(f"--nodes 5 --broker {url} --timeout 0.3") == (1, failed)
     assert outcomes(f"--nodes 5 --broker {url} --run mine --timeout 120") == (0, {})
+
+
+def check_of(cli, name, line):
+    return next(c for c in json.loads(cli(f"doctor --json {line}").out) if c["name"] == name)
+
+
+def test_each_denied_topic_is_named(cli, configured, tmp_path):
+    """`track` may not be written, `link` not be read, and `clock` and `scenario` neither."""
+    rights = dict.fromkeys(KINDS, "readwrite") | {"track": "read", "link": "write"}
+    rights |= {"clock": "deny", "scenario": "deny"}
+    lines = [f"topic {right} motefleet/+/{kind}/#\n" for kind, right in rights.items()]
+    (tmp_path / "acl").write_text("".join(lines))
+    url = configured("allow_anonymous true", f"acl_file {tmp_path / 'acl'}")
+    check = check_of(cli, "topics", f"--broker {url} --timeout 2")
+    assert check["outcome"] == "failed"
+    assert check["found"].endswith(" write clock/#, link/#, scenario, track/#")
+
+
+def test_a_running_fleet_is_heard_and_not_probed(cli, mosquitto, retain):
+    address, run = mosquitto.address, "motefleet/default"
+    status = b'{"protocol":2,"boot":"b","serial":1,"state":"idle","denied":["link/b/a"]}'
+    retain(address, {f"{run}/control": b"{}", f"{run}/status/a": status})
+    traffic = {f"{run}/track/t/a": b"{}"}
+    with closing(Watcher(address)) as watcher, repeating(address, traffic, retain=False):
+        check = check_of(cli, "nodes", f"--broker {address} --timeout 120")
+        watcher.wait_for(lambda topic, _: topic == f"{run}/link/@doctor/@doctor")
+    assert (check["outcome"], check["found"]) == ("failed", "a is denied link/b/a")
+    probed = {topic.split("/")[2] for topic, payload in watcher.seen if not payload}
+    assert not probed & {"control", "track"}
 
 
 def test_limits_too_low_for_the_fleet(outcomes, mosquitto, monkeypatch):

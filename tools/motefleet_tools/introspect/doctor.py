@@ -1,11 +1,12 @@
 """Checks of a broker and of this machine, each with its remedy.
 
 A check fails only where a launch would. The round trip uses the topic on which a launcher probes
-its broker, and leaves nothing retained.
+its broker. No check leaves anything retained.
 """
 
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from math import inf
@@ -13,10 +14,16 @@ from pathlib import Path
 from time import monotonic
 from typing import Literal, NamedTuple
 
+from msgspec import json
+
 from motefleet.errors import InputError
+from motefleet.model.addresses import name_of
 from motefleet.transport.broker import Broker
 from motefleet.transport.local_runs import local_runs
-from motefleet.transport.topics import Topics
+from motefleet.transport.names import prefix, short
+from motefleet.transport.topics import Topics, last_level
+from motefleet.transport.wire import UNREADABLE, Status
+from motefleet_tools.introspect.access import denied_topics
 from motefleet_tools.introspect.connection import Connection, Denied, Unanswered
 from motefleet_tools.introspect.locate import locate
 from motefleet_tools.launch.local_broker import BrokerFailed, LocalBroker, find_mosquitto
@@ -24,6 +31,8 @@ from motefleet_tools.launch.local_broker import BrokerFailed, LocalBroker, find_
 _SPARE_FILES = 64
 _SPARE_PROCESSES = 16
 _AGAIN_S = 0.5
+_RETAINED_S, _TRAFFIC_S = 0.3, 1.5
+_MOST_NAMED = 5
 
 
 class Check(NamedTuple):
@@ -49,19 +58,23 @@ def examine(broker: Broker | None, run: str | None, nodes: int, timeout: float) 
         yield from _broker(address, topics, timeout, "answers")
     if not running:
         yield from _own_broker(timeout)
-    yield _mosquitto()
+    else:
+        yield _mosquitto()
     yield from _limits(nodes)
 
 
 def _own_broker(timeout: float) -> Iterator[Check]:
     with closing(LocalBroker()) as own:
         try:
-            address = own.start()
+            with warnings.catch_warnings(record=True) as fallback:
+                warnings.simplefilter("always")
+                address = own.start()
         except (BrokerFailed, OSError) as error:
             remedy = "allow listening on 127.0.0.1, or launch with --broker amqtt or --broker URL"
             yield Check("broker", "failed", str(error), remedy)
             return
         yield from _broker(address, Topics("default"), timeout, f"({own.kind}, started for this)")
+    yield Check("mosquitto", "warning", str(fallback[0].message)) if fallback else _mosquitto()
 
 
 def _broker(broker: Broker, topics: Topics, timeout: float, words: str) -> Iterator[Check]:
@@ -71,6 +84,7 @@ def _broker(broker: Broker, topics: Topics, timeout: float, words: str) -> Itera
         with Connection(broker, [echo]) as connection:
             checks = [Check("credentials", "ok", "accepted")]
             checks.append(_round_trip(connection, echo, timeout))
+        checks += _access(broker, topics, timeout)
     except InputError as error:
         reached = Check("broker", "skipped", f"{broker} was not tried")
         remedy = "restore the file, or make a fleet's secrets with motefleet broker config"
@@ -110,9 +124,33 @@ def _round_trip(connection: Connection, echo: str, timeout: float) -> Check:
     return Check(
         "round trip",
         "failed",
-        f"nothing published under {run}/ came back within {timeout:g} s",
+        f"nothing published under {run}/control/ came back within {timeout:g} s",
         f"an ACL denies in silence: give this user `topic readwrite {run}/#`, or check --run",
     )
+
+
+def _access(broker: Broker, topics: Topics, timeout: float) -> list[Check]:
+    """What the ACL denies this user, and what the nodes say that it denies them."""
+    statuses: dict[str, bytes] = {}
+    with suppress(Denied), Connection(broker, [topics.status("+")]) as connection:
+        statuses.update(connection.listen(_RETAINED_S))
+    listen = _TRAFFIC_S if statuses else _RETAINED_S
+    checks = [Check("topics", "ok", f"all under {prefix(topics)} may be read and written")]
+    if denied := denied_topics(broker, topics, listen, timeout):
+        found = f"under {prefix(topics)}, this user may not read or not write {', '.join(denied)}"
+        remedy = f"allow `topic readwrite {prefix(topics)}#`, and remove any `topic deny` for these"
+        checks = [Check("topics", "failed", found, remedy)]
+    complaints = []
+    for topic, payload in sorted(statuses.items()):
+        with suppress(*UNREADABLE):
+            if own := [short(t, topics) for t in json.decode(payload, type=Status).denied]:
+                complaints.append(f"{name_of(last_level(topic))} is denied {', '.join(own)}")
+    if complaints:
+        more = len(complaints) - _MOST_NAMED
+        found = "; ".join(complaints[:_MOST_NAMED]) + f"; and {more} more nodes" * (more > 0)
+        remedy = "allow these to the nodes' users; motefleet broker config writes such an ACL"
+        checks.append(Check("nodes", "failed", found, remedy))
+    return checks
 
 
 def _mosquitto() -> Check:
