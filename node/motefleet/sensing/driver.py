@@ -14,7 +14,7 @@ FIELD = "field "
 """In a result's `dropped`, what comes before the name of a field that was not used."""
 
 
-class SourceState(Struct, frozen=True, omit_defaults=True):
+class SourceState(Struct, frozen=True):
     """One of a node's ports, commands, files or topics at present."""
 
     name: str

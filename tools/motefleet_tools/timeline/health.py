@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from motefleet.model.addresses import name_of
-from motefleet.sensing.driver import FIELD
+from motefleet.sensing.driver import FIELD, SourceState
 from motefleet.sensing.reading import Reading
 from motefleet.tracking.sensor import NO_MANAGER, NOT_TASKED, OVER_CAPACITY
-from motefleet.transport.wire import DriverReport, Report, SensorReport
+from motefleet.transport.wire import DriverReport, Report, SensorReport, Status
 
 _LONGEST_TEXT = 300
 
@@ -28,6 +28,16 @@ class Health(Struct, frozen=True):
     """The values that have reached a track filter, of which `rejected` were not believed."""
     faulty: str | None
     trouble: tuple[str, ...]
+    """What has gone wrong with its driver, even if that is over. `sources` gives the present."""
+    sources: tuple[SourceState, ...] = ()
+
+
+def problems_of(status: Status) -> tuple[str, ...]:
+    """What a node says is wrong with itself, apart from its sensor."""
+    problems = ["under-voltage"] if status.health and status.health.under_voltage else []
+    problems += [f"the broker denies it {', '.join(status.denied)}"] if status.denied else []
+    problems += [status.trouble] if status.trouble else []
+    return tuple(text[:_LONGEST_TEXT] for text in problems)
 
 
 def health_of(reports: Mapping[str, Report]) -> dict[str, Health]:
@@ -55,5 +65,6 @@ def health_of(reports: Mapping[str, Report]) -> dict[str, Health]:
             measurements[name],
             faulty.get(name),
             tuple(text[:_LONGEST_TEXT] for text in driver.trouble),
+            driver.sources,
         )
     return found
