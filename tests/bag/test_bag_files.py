@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from motefleet.errors import InputError
 from motefleet_tools.api import load
 from motefleet_tools.bag import reindex, writer
+from motefleet_tools.bag.info import info_of
 from motefleet_tools.bag.layout import Wrapped
 from motefleet_tools.bag.reader import Bag
 from motefleet_tools.bag.schemas import TYPES, schema_of
@@ -51,9 +52,7 @@ def check_with_mcap(path):
             validators[channel.schema_id].validate(json.loads(message.data.decode()))
             indexed += 1
     assert summary.chunk_indexes
-    assert (
-        indexed == streamed == summary.statistics.message_count == reindex.info(Bag(path)).messages
-    )
+    assert indexed == streamed == summary.statistics.message_count == info_of(Bag(path)).messages
     topics = [channel.topic for channel in summary.channels.values()]
     assert len(topics) == len(set(topics))
     return {schema.name.removeprefix("motefleet.") for schema in summary.schemas.values()}

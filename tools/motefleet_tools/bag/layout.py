@@ -9,6 +9,10 @@ LABEL = "motefleet"
 """The name of the metadata record that holds the `Label`."""
 SCENARIO = "scenario.json"
 RESULT = "result.json"
+RETAINED = "retained.json"
+"""A list of `Retained`: the state of the run at the start of a part that is not the first."""
+STREAMS = "streams.json"
+"""What the recorder had of the nodes' numbered streams at the start of a part."""
 WRAPPED = "motefleet/@wrapped"
 """The channel of `Wrapped` messages. No run has this name."""
 
@@ -23,9 +27,16 @@ class Label(Struct, frozen=True, omit_defaults=True, kw_only=True):
     source: Source
     run: str
     origin: Annotated[int, Meta(ge=0, le=2**63 - 1)]
-    """When the bag starts, in nanoseconds since 1970."""
+    """When the bag starts, in nanoseconds since 1970. It is the same in all its parts."""
     algorithm: str | None = None
     seed: int | None = None
+    part: Annotated[int, Meta(ge=0)] = 0
+    start: Annotated[float, Meta(ge=0, le=2**33)] = 0
+    """When this part starts, in seconds from the origin."""
+    key: int | None = None
+    """Which of the runs of this name it is, where the recorder follows one after another."""
+    filtered: bool = False
+    """Whether only some of the run's topics were recorded."""
 
 
 class Wrapped(Struct, omit_defaults=True):
@@ -45,3 +56,10 @@ class Wrapped(Struct, omit_defaults=True):
     @property
     def payload(self) -> bytes:
         return self.data or self.text.encode()
+
+
+class Retained(Struct):
+    """The latest message of a topic, from an earlier part."""
+
+    time: float
+    message: Wrapped

@@ -22,12 +22,12 @@ from motefleet_tools.bag.interrupts import uninterrupted
 CHUNK_BYTES = 2**20
 
 RECORD_HEAD = Struct("<BQ")  # opcode, length of the rest
-_MESSAGE_HEAD = Struct("<BQHIQQ")  # then channel, sequence, log time, publish time
+MESSAGE_HEAD = Struct("<BQHIQQ")  # then channel, sequence, log time, publish time
 _INDEX_HEAD = Struct("<BQHI")  # then channel, length of the entries
 _INDEX_ENTRY = Struct("<QQ")  # log time, offset in the chunk
 _FOOTER_HEAD = Struct("<BQQQ")  # then where the summary and its offsets start; a CRC follows
 _MESSAGE = int(Opcode.MESSAGE)
-_MESSAGE_FIELDS = _MESSAGE_HEAD.size - RECORD_HEAD.size
+_MESSAGE_FIELDS = MESSAGE_HEAD.size - RECORD_HEAD.size
 _INDEX_FIELDS = _INDEX_HEAD.size - RECORD_HEAD.size
 _FOOTER_FIELDS = _FOOTER_HEAD.size - RECORD_HEAD.size + 4
 
@@ -56,6 +56,7 @@ class McapFile:
         self._pending: list[tuple[int, int, bytes]] = []
         self._pending_bytes = 0
         self._summary: dict[Opcode, list[bytes]] = {opcode: [] for opcode in _SUMMARY}
+        self._summary_bytes = 0
         self._messages: Counter[int] = Counter()
         self._first = self._last = 0
         self._put(MCAP0_MAGIC + _packed(records.Header(profile="", library=library)))
@@ -63,6 +64,16 @@ class McapFile:
     @property
     def message_count(self) -> int:
         return self._messages.total() + sum(c != _DEFINITION for c, _, _ in self._pending)
+
+    @property
+    def size(self) -> int:
+        """The bytes written so far, and those of the summary to come."""
+        return self._size + self._summary_bytes
+
+    @property
+    def pending_bytes(self) -> int:
+        """What waits for the next chunk, before compression."""
+        return self._pending_bytes
 
     def add_schema(self, name: str, encoding: str, data: bytes) -> int:
         number = len(self._summary[Opcode.SCHEMA]) + 1
@@ -80,7 +91,7 @@ class McapFile:
 
     def add_message(self, channel: int, time: int, data: bytes) -> None:
         self._pending.append((channel, time, data))
-        self._pending_bytes += _MESSAGE_HEAD.size + len(data)
+        self._pending_bytes += MESSAGE_HEAD.size + len(data)
         if self._pending_bytes > CHUNK_BYTES:
             self._end_chunk()
 
@@ -183,11 +194,13 @@ class McapFile:
     def _define(self, opcode: Opcode, record: records.McapRecord) -> None:
         packed = _packed(record)
         self._summary[opcode].append(packed)
+        self._summary_bytes += len(packed)
         self._pending.append((_DEFINITION, 0, packed))
         self._pending_bytes += len(packed)
 
     def _list(self, opcode: Opcode, record: records.McapRecord) -> None:
-        self._summary[opcode].append(_packed(record))
+        self._summary[opcode].append(packed := _packed(record))
+        self._summary_bytes += len(packed)
 
     def _put(self, data: bytes | bytearray) -> tuple[int, int]:
         """Write, and return the offset and the length."""
@@ -206,7 +219,7 @@ class McapFile:
 def _chunk_of(pending: list[tuple[int, int, bytes]]) -> tuple[bytearray, dict[int, bytearray]]:
     """The records, and each channel's index entries."""
     chunk, entries = bytearray(), defaultdict[int, bytearray](bytearray)
-    head, entry = _MESSAGE_HEAD.pack, _INDEX_ENTRY.pack
+    head, entry = MESSAGE_HEAD.pack, _INDEX_ENTRY.pack
     for channel, time, data in pending:
         if channel != _DEFINITION:
             entries[channel] += entry(time, len(chunk))

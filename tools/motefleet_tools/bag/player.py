@@ -21,7 +21,8 @@ from motefleet.transport import names
 from motefleet.transport.broker import Broker
 from motefleet.transport.topics import LAUNCHER, Topics
 from motefleet_tools.bag import layout
-from motefleet_tools.bag.reader import Bag, whole_filter
+from motefleet_tools.bag.reader import Bag
+from motefleet_tools.bag.selection import whole_filter
 from motefleet_tools.formats.text import warn
 from motefleet_tools.introspect.connection import Connection, Unanswered
 
@@ -77,11 +78,12 @@ class Player:
                     return self._wait(outlet, 0)
 
     def _play_once(self, outlet: "Connection") -> None:
-        offset, rate, began = self._playback.start_offset, self._playback.rate, None
+        start, rate, began = self._bag.start, self._playback.rate, None
+        offset = start + self._playback.start_offset
         for message, following in pairwise(chain(self._bag.messages(self._filters), [None])):
             assert message is not None
             time, topic, payload = message
-            if time < offset:
+            if max(time, start) < offset:  # how the run stood at the start is of earlier times
                 continue
             if began is None:  # skipping to the offset takes time too
                 began = monotonic()

@@ -1,23 +1,25 @@
 """Recording a launch from its first message to its last, or a running fleet from now on."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from math import inf
+from threading import Semaphore, Thread
 from time import monotonic
 
-from msgspec import Struct, json
+from msgspec import json
+from msgspec.structs import replace
 
 from motefleet.errors import InputError
-from motefleet.runtime.params import Ask
 from motefleet.transport.broker import Broker
-from motefleet.transport.topics import LAUNCHER, Topics
-from motefleet.transport.wire import UNREADABLE
-from motefleet_tools.bag import layout
+from motefleet.transport.topics import Topics
 from motefleet_tools.bag.capture import POLL_S, Capture
-from motefleet_tools.bag.reader import whole_filter
-from motefleet_tools.bag.recorder_process import RecorderConfig
-from motefleet_tools.bag.writer import BagWriter, new_label
+from motefleet_tools.bag.limits import Limits
+from motefleet_tools.bag.recorder_process import CATCH_UP, CATCH_UP_S, RecorderConfig
+from motefleet_tools.bag.selection import Selection
+from motefleet_tools.bag.split_writer import SplitWriter
+from motefleet_tools.bag.writer import new_label
 from motefleet_tools.formats.text import warn
 from motefleet_tools.introspect.connection import Connection
 from motefleet_tools.launch.child import Child
@@ -25,6 +27,7 @@ from motefleet_tools.launch.helper import HelperProcess
 from motefleet_tools.result.result import Result
 from motefleet_tools.scenario.document import dump
 from motefleet_tools.scenario.scenario import Scenario
+from motefleet_tools.timeline.gaps import in_words
 
 _FINISH_S = 60.0
 _ANSWER_S = 2.0
@@ -32,15 +35,26 @@ _LAST_WILLS_S = 2.0
 
 
 class Recorder(HelperProcess):
-    """A recording that cannot begin stops the launch. One that fails later only warns."""
+    """A recording that cannot begin stops the launch. One that fails later only warns.
+
+    With `resume`, a bag that is there goes on in a further part.
+    """
 
     wants_journals = True
 
     def __init__(
-        self, path: str | os.PathLike[str], scenario: Scenario, *, force: bool = False
+        self,
+        path: str | os.PathLike[str],
+        scenario: Scenario,
+        *,
+        force: bool = False,
+        resume: bool = False,
     ) -> None:
-        self._path, self._scenario, self._force = path, scenario, force
+        self._path, self._scenario, self._force, self._resume = path, scenario, force, resume
         self._child: Child | None = None
+        self._listener: Thread | None = None
+        self._news: deque[str] = deque()
+        self._done = Semaphore(0)
 
     @property
     def pid(self) -> int | None:
@@ -49,40 +63,48 @@ class Recorder(HelperProcess):
     def open(self, broker: Broker, topics: Topics) -> None:
         scenario, path = self._scenario, os.fsencode(self._path)
         self._child = child = Child(f"{__package__}.recorder_process")
-        config = RecorderConfig(
-            path, self._force, broker, topics.run, scenario.algorithm, scenario.settings.seed
-        )
-        child.tell(json.encode(config))
+        known = topics.run, scenario.algorithm, scenario.settings.seed
+        child.tell(json.encode(RecorderConfig(path, self._force, self._resume, broker, *known)))
         child.tell(dump(scenario))
         if (answer := child.output.readline()) != b"\n":
-            self._end()
+            self._end(child)
             raise InputError(os.fsdecode(answer).strip() or f"{self._path}: the recorder died")
+        self._listener = Thread(target=self._listen, args=(child,), daemon=True)
+        self._listener.start()
+
+    def trouble(self) -> str | None:
+        return self._news.popleft() if self._news else None
+
+    def catch_up(self) -> None:
+        if self._child is not None:
+            self._child.tell(CATCH_UP)
+            self._done.acquire(timeout=CATCH_UP_S)
 
     def close(self, result: Result | None) -> None:
-        if self._child is None:
+        if (child := self._child) is None:
             return
         if result is not None:
-            self._child.tell(result.to_json().encode())
-        if trouble := self._end():
-            warn(f"the recording is not whole: {trouble}")
+            child.tell(result.to_json().encode())
+        self._end(child)
+        while news := self.trouble():
+            warn(news)
 
-    def _end(self) -> str:
-        """Let the process finish, and return what went wrong."""
-        child, self._child = self._child, None
-        assert child is not None
+    def _listen(self, child: Child) -> None:
+        for line in child.output:
+            if text := os.fsdecode(line).strip():
+                self._news.append(text)
+            else:
+                self._done.release()
+        self._done.release()
+        if child.process.wait():
+            self._news.append(f"the recording is not whole: {self._path}: the recorder died")
+
+    def _end(self, child: Child) -> None:
+        self._child = None
         child.close(_FINISH_S)
-        with child.output:
-            said = os.fsdecode(child.output.read()).strip()
-        return said or (f"{self._path}: the recorder died" if child.process.returncode else "")
-
-
-class _Seeded(Struct):
-    seed: int
-
-
-class _Heading(Struct):
-    algorithm: str
-    settings: _Seeded
+        if self._listener is not None:
+            self._listener.join()
+        child.output.close()
 
 
 def record(
@@ -92,66 +114,40 @@ def record(
     filters: Sequence[str] = ("#",),
     *,
     duration: float | None = None,
+    limits: Limits | None = None,
     force: bool = False,
     began: Callable[[], None] = lambda: None,
 ) -> int:
     """Record for `duration` seconds, or else to the run's end or Ctrl-C. Return the count."""
     if duration is not None and not duration > 0:
         raise InputError(f"--duration must be above 0 seconds, not {duration:g}")
-    wanted = list(dict.fromkeys(whole_filter(text, topics) for text in filters))
-    with (
-        Connection(broker, [topics.control, topics.answer(LAUNCHER)]) as launcher,
-        Connection(broker, wanted) as connection,
-    ):
-        watch = _LauncherWatch(launcher, topics)
-        with BagWriter(path, watch.label(), force=force) as writer, suppress(KeyboardInterrupt):
-            capture = Capture(writer, topics)
-            began()
-            while (capture.elapsed < duration) if duration else (monotonic() < watch.over_at):
-                capture.take(connection.poll(POLL_S))
-                capture.rest()
-                watch.poll(0)
-                if document := watch.take_scenario():
-                    writer.attach(layout.SCENARIO, document)
+    selection = Selection(filters, topics)
+    with Connection(broker, selection.filters) as connection:
+        # The label names the algorithm, so a run that is there gets a moment to say which.
+        scout, early, start = Capture(connection, topics, warn), [], monotonic()
+        while scout.watch.scenario is None and monotonic() < start + (
+            _ANSWER_S if scout.watch.launcher else 2 * POLL_S
+        ):
+            early += (arrived := connection.poll(POLL_S))
+            scout.take(arrived)
+        known = scout.watch.scenario
+        label = new_label("record", topics.run, *((known.algorithm, known.seed) if known else ()))
+        label = replace(label, filtered=selection.keep is not None)
+        capture = Capture(connection, topics, warn, keep=selection.keep, wanted=selection.streams)
+        with SplitWriter(path, label, limits, force=force) as writer:
+            capture.start(writer)
+            with suppress(KeyboardInterrupt):
+                capture.take(early)
+                began()
+                while (capture.now < duration) if duration else (monotonic() < _over_at(capture)):
+                    capture.poll()
+            capture.stop()
+    if writer.trouble:
+        raise InputError(f"the recording is not whole: {writer.trouble}")
+    if gaps := capture.streams.gaps():
+        warn(f"{path}: {in_words(gaps)}")
     return writer.count
 
 
-class _LauncherWatch:
-    """Gets the scenario from a launcher, whenever one shows up, and sees it leave."""
-
-    def __init__(self, connection: Connection, topics: Topics) -> None:
-        self._connection, self._topics = connection, topics
-        self._heading: _Heading | None = None
-        self._document = b""
-        self._present = False
-        self.over_at = inf
-        """A moment after the launcher has left, since the nodes' wills follow its own."""
-
-    def label(self) -> layout.Label:
-        """Waits a moment for a launcher that is there to say what it runs."""
-        self.poll(2 * POLL_S)
-        deadline = monotonic() + _ANSWER_S
-        while self._present and self._heading is None and monotonic() < deadline:
-            self.poll(POLL_S)
-        heading = self._heading
-        known = (heading.algorithm, heading.settings.seed) if heading else ()
-        return new_label("record", self._topics.run, *known)
-
-    def take_scenario(self) -> bytes:
-        document, self._document = self._document, b""
-        return document
-
-    def poll(self, timeout: float) -> None:
-        for topic, payload in self._connection.poll(timeout):
-            if topic == self._topics.control:
-                self._on_control(bool(payload))
-            elif self._heading is None:
-                with suppress(*UNREADABLE):
-                    self._heading, self._document = json.decode(payload, type=_Heading), payload
-
-    def _on_control(self, present: bool) -> None:
-        if present != self._present:
-            self.over_at = inf if present else monotonic() + _LAST_WILLS_S
-        self._present = present
-        if present and self._heading is None:
-            self._connection.publish(self._topics.ask(LAUNCHER), json.encode(Ask("bag")))
+def _over_at(capture: Capture) -> float:
+    return capture.watch.empty_since + _LAST_WILLS_S if capture.watch.over else inf

@@ -12,6 +12,7 @@ from motefleet.model.addresses import node_address
 from motefleet.transport.topics import Topics
 from motefleet.transport.wire import PROTOCOL, Control
 from motefleet_tools.bag.reader import Bag
+from motefleet_tools.formats.bag_parts import parts_of, run_folders
 from motefleet_tools.result import folder, tables
 from motefleet_tools.result.moving import Tracks
 from motefleet_tools.result.outcome import Ending, conclude
@@ -30,7 +31,7 @@ Stream = Iterable[tuple[float, str, bytes]]
 class Run:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        has_bag = not self.path.is_dir() or (self.path / folder.BAG).exists()
+        has_bag = not self.path.is_dir() or bool(parts_of(self.path) or run_folders(self.path))
         self.bag = Bag(self.path) if has_bag else None
         self.topics = self.bag.topics if self.bag else Topics("folder")
         self.scenario = self._read_scenario()

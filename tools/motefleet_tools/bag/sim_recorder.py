@@ -5,7 +5,6 @@ the control message that says stop is the time from which no agent acts any more
 """
 
 import os
-from contextlib import suppress
 from typing import Literal, Self
 
 from msgspec import Struct, json
@@ -26,7 +25,8 @@ from motefleet.transport.wire import (
     Step,
 )
 from motefleet_tools.bag import layout
-from motefleet_tools.bag.writer import BagWriter, new_label
+from motefleet_tools.bag.split_writer import SplitWriter
+from motefleet_tools.bag.writer import new_label
 from motefleet_tools.formats.text import warn
 from motefleet_tools.result.result import Result
 from motefleet_tools.scenario.document import dump
@@ -61,21 +61,19 @@ class SimRecorder(Observer):
         self._nodes: dict[str, _Node] = {}
         self._now = 0.0
         self._phase = ""
+        self._warned = False
         self._serial = self._round = 0
 
     def __enter__(self) -> Self:
         scenario = self._scenario
         label = new_label("sim", RUN, scenario.algorithm, scenario.settings.seed)
-        self._writer = BagWriter(self._path, label, force=self._force)
-        self._writer.attach(layout.SCENARIO, dump(scenario))
+        self._writer = SplitWriter(self._path, label, scenario=dump(scenario), force=self._force)
         self._control("gather", 0)
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self._writer.close()
-        except OSError as error:
-            warn(f"the recording is not whole: {self._path}: cannot write it: {error.strerror}")
+        self._writer.close()
+        self._warn_of_trouble()
 
     def part(self, now: float, node: str, part: Part) -> None:
         self._now, self._nodes[node] = now, _Node(part)
@@ -113,6 +111,7 @@ class SimRecorder(Observer):
 
     def finish(self, result: Result) -> None:
         """End the run as a launch ends, and attach its result."""
+        self._writer.retry_now()
         if self._phase != "stop":
             self._control("stop", round(self._now + CYCLE_S, 6))
         for node, seen in self._nodes.items():
@@ -121,8 +120,7 @@ class SimRecorder(Observer):
             self._status(node, "stopped" if seen.report == journaled else "busy")
         for topic in (self._topics.control, *map(self._topics.status, self._nodes)):
             self._write(topic, b"")
-        with suppress(OSError):  # told on leaving
-            self._writer.attach(layout.RESULT, result.to_json().encode())
+        self._writer.attach(layout.RESULT, result.to_json().encode())
 
     def _control(self, phase: Literal["gather", "run", "stop"], clock: float) -> None:
         self._phase, self._serial = phase, self._serial + 1
@@ -154,5 +152,12 @@ class SimRecorder(Observer):
         self._write(topic, json.encode(message))
 
     def _write(self, topic: str, payload: bytes) -> None:
-        with suppress(OSError):  # told on leaving
-            self._writer.write(self._now, topic, payload)
+        if self._now > self._writer.time or self._writer.trouble:
+            self._warn_of_trouble()
+            self._writer.tend(self._now)
+        self._writer.write_all([(topic, payload)])
+
+    def _warn_of_trouble(self) -> None:
+        if self._writer.trouble and not self._warned:
+            self._warned = True
+            warn(f"the recording is not whole: {self._writer.trouble}")

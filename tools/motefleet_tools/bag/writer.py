@@ -1,4 +1,4 @@
-"""Writing a bag.
+"""Writing one file of a bag.
 
 Every MCAP message is a JSON object that fits its channel's schema, and a topic has one channel.
 What would break that is `Wrapped`: an empty payload, one that is not what its topic carries, and
@@ -60,7 +60,7 @@ class BagWriter:
         if not self._file.seekable():  # a stalled pipe would hold up Ctrl-C
             self._file.close()
             raise InputError(f"{path}: cannot write it: a bag needs a file, not a pipe or terminal")
-        self._origin = self._latest = label.origin
+        self._origin, self._latest = label.origin, label.origin + round(label.start * 1e9)
         self._topics = Topics(label.run)
         self._schemas: dict[type[Struct] | None, int] = {None: 0}
         self._channels: dict[str, tuple[int, _Check]] = {}
@@ -82,6 +82,17 @@ class BagWriter:
     @property
     def count(self) -> int:
         return self._mcap.message_count
+
+    @property
+    def size(self) -> int:
+        """About that of the file, were it closed now without what `flush` would add."""
+        return self._mcap.size
+
+    def reaches(self, size: int) -> bool:
+        """Whether the file has this size. Only compressing what is pending can tell for sure."""
+        if self._mcap.size + self._mcap.pending_bytes >= size:
+            self.flush()
+        return self._mcap.size >= size
 
     def attach(self, name: str, document: bytes) -> None:
         self.flush()

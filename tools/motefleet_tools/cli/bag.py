@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 from motefleet.errors import InputError
+from motefleet_tools.bag import limits
 from motefleet_tools.cli import fleet_options
 from motefleet_tools.cli.fleet_options import BrokerOption, FleetOption, RunOption, topic_kinds
 from motefleet_tools.cli.output import clean, note, print_json, table
 from motefleet_tools.formats.geo import Projection
-from motefleet_tools.formats.text import counted, quoted
+from motefleet_tools.formats.text import counted, quoted, warn
 
 app = typer.Typer(
     help="Record topics, play them back, and look into or export bags.", no_args_is_help=False
@@ -23,7 +24,12 @@ Force = Annotated[bool, typer.Option("--force", help="Overwrite a file that exis
 
 @app.command()
 def record(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The new bag.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="PATH", help="The new bag; with --follow, a folder."
+        ),
+    ],
     topics: Annotated[
         list[str] | None,
         typer.Argument(
@@ -33,6 +39,18 @@ def record(
     every: Annotated[bool, typer.Option("--all", "-a", help="All topics of the run.")] = False,
     duration: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="By default, until the run ends.")
+    ] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="Record run after run, and wait out any outage.")
+    ] = False,
+    max_bag_size: Annotated[
+        str | None, typer.Option("--max-bag-size", "-b", metavar="SIZE", help=limits.SIZE_HELP)
+    ] = None,
+    max_bag_duration: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help=limits.DURATION_HELP)
+    ] = None,
+    max_total_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help=limits.TOTAL_HELP)
     ] = None,
     force: Force = False,
     broker: BrokerOption = None,
@@ -45,11 +63,17 @@ def record(
     Examples:
       motefleet bag record -a -o field.mcap
       motefleet bag record 'track/#' 'status/+' -o tracks.mcap --duration 60
+      motefleet bag record --follow -o bags --fleet fleet.yaml --max-total-size 20GB
     """
+    if (every and topics) or not (every or topics or follow):
+        raise InputError("name the topics to record, or give -a for all, but not both")
+    most = limits.Limits.parse(max_bag_size, max_bag_duration, max_total_size)
+    if follow:
+        if duration is not None or force:
+            raise InputError("--duration and --force do not go with --follow")
+        return _follow(output, topics or ["#"], most, (broker, run, fleet))
     from motefleet_tools.bag import recorder
 
-    if every == bool(topics):
-        raise InputError("name the topics to record, or give -a for all, but not both")
     address, names = fleet_options.locate(broker, run, fleet)
     count = recorder.record(
         output,
@@ -57,10 +81,28 @@ def record(
         names,
         topics or ["#"],
         duration=duration,
+        limits=most,
         force=force,
         began=lambda: note(f"recording run {names.run} at {address}"),
     )
-    print(clean(f"{count:,} messages in {output}"))
+    return print(clean(f"{count:,} messages in {output}"))
+
+
+def _follow(
+    folder: Path, filters: list[str], most: limits.Limits, where: fleet_options.Where
+) -> None:
+    from motefleet.transport.session import Refused
+    from motefleet.transport.topics import Topics
+    from motefleet_tools.bag.service import follow
+
+    address, run = fleet_options.named(*where)
+    if address is None:
+        raise InputError("--follow needs --broker or --fleet: a launch's own broker ends with it")
+    try:
+        follow(folder, address, Topics(run or "default"), filters, limits=most, say=note)
+    except Refused as refusal:
+        note(f"error: {refusal}")
+        raise typer.Exit(1) from refusal
 
 
 @app.command()
@@ -148,17 +190,25 @@ def info(
     """
     import msgspec
 
-    from motefleet_tools.bag import reindex
+    from motefleet_tools.bag.info import TopicInfo, info_of
     from motefleet_tools.bag.reader import Bag
+    from motefleet_tools.timeline.gaps import in_words
 
     opened = Bag(bag)
-    found = reindex.info(opened)
+    found = info_of(opened)
+    if found.gaps:
+        warn(f"{opened.path}: {in_words(found.gaps)}")
     if json:
         return print_json(msgspec.json.encode(found).decode())
     scenario = found.scenario and f"{found.scenario} ({found.algorithm}, seed {found.seed})"
+    parts = f"{len(found.parts)}, from {found.parts[0].name} to {found.parts[-1].name}"
+    if found.missing_parts:
+        parts += f"; {found.missing_parts} more deleted or missing"
+    gaps = [*map(str, found.gaps)] or ["none"]
     table(
         [
             ("Bag:", f"{found.path}, {found.size:,} bytes" + ", cut short" * found.truncated),
+            *[("Parts:", parts)] * bool(found.parts[1:] or found.missing_parts),
             ("Format:", f"{found.format}, by motefleet {found.version} ({found.source})"),
             ("Run:", found.run),
             ("Scenario:", scenario or "none"),
@@ -166,9 +216,10 @@ def info(
             ("Start:", f"{found.start.astimezone():%Y-%m-%d %H:%M:%S %z}"),
             ("Duration:", f"{found.duration_s:.3f} s"),
             ("Messages:", f"{found.messages:,}"),
+            *(("" if index else "Gaps:", gap) for index, gap in enumerate(gaps)),
         ]
     )
-    groups: dict[str, list[reindex.TopicInfo]] = {}
+    groups: dict[str, list[TopicInfo]] = {}
     for each in found.topics:
         name = each.topic if verbose else opened.topics.kind_of(each.topic)
         groups.setdefault(name, []).append(each)
@@ -231,7 +282,13 @@ def _origin(text: str) -> Projection:
 def reindex(
     bag: BagArgument,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="By default, in place.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="All parts as one file. By default, each in place.",
+        ),
     ] = None,
     force: Force = False,
 ) -> None:
@@ -247,8 +304,9 @@ def reindex(
     opened = Bag(bag)
     if output is not None:
         said = f"{reindex.copy(opened, output, force=force):,} messages in {output}"
-    elif original := reindex.mend(opened, force=force):
-        said = f"mended {opened.path}; the original is {original}"
+    elif mended := reindex.mend(opened, force=force):
+        said = "\n".join(f"mended {part}; the original is {kept}" for part, kept in mended.items())
     else:
         said = f"{opened.path} is whole already"
-    print(clean(said))
+    for line in said.splitlines():
+        print(clean(line))

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from motefleet.errors import InputError
 from motefleet.estimation.models import find, quantities
+from motefleet_tools.formats.bag_parts import bag_name, parts_of
 from motefleet_tools.formats.readings import Log, read_readings, read_truth
 from motefleet_tools.formats.ros.bag import is_ros_bag
 from motefleet_tools.formats.text import counted, quoted, warn
@@ -60,10 +61,10 @@ def _of_sensors(log: Log, sensors: Collection[str], path: Path) -> Log:
 
 
 def _bag_at(path: Path) -> Path | None:
-    path = path / "run.mcap" if path.is_dir() else path
-    if not path.is_file() or is_ros_bag(path):
+    path, first = bag_name(path), next(iter(parts_of(path)), None)
+    if first is None or not first.is_file() or is_ros_bag(first):
         return None
-    with path.open("rb") as file:
+    with first.open("rb") as file:
         return path if file.read(len(_MCAP)) == _MCAP else None
 
 

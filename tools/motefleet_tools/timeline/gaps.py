@@ -1,6 +1,6 @@
 """The spans of a run from which something is missing, and why."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct, field
@@ -30,7 +30,13 @@ class Gap(Struct, frozen=True):
         return f"{self.start:.1f} to {self.end:.1f} s ({self.cause})"
 
 
-class _Span(NamedTuple):
+def in_words(gaps: Sequence[Gap]) -> str:
+    """For a warning, which names the first few."""
+    more = f"; and {len(gaps) - _MOST_NAMED} more" if gaps[_MOST_NAMED:] else ""
+    return f"something is missing from {'; '.join(map(str, gaps[:_MOST_NAMED]))}{more}"
+
+
+class Span(NamedTuple):
     start: float
     end: float
     nodes: frozenset[str]
@@ -40,22 +46,22 @@ class Gaps:
     """Spans of one cause that overlap become one. So do the two nearest, if there are too many."""
 
     def __init__(self) -> None:
-        self._spans: dict[str, list[_Span]] = {}
+        self.spans: dict[str, list[Span]] = {}
 
     def add(self, start: float, end: float, cause: str, node: str) -> None:
         """`cause` has `{}` where the nodes' names go."""
-        spans = self._spans.get(cause, [])
-        new = _Span(max(start, 0), max(end, start, 0), frozenset([node]))
+        spans = self.spans.get(cause, [])
+        new = Span(max(start, 0), max(end, start, 0), frozenset([node]))
         apart = [span for span in spans if span.end < new.start or span.start > new.end]
         new = _joined([new, *(s for s in spans if s.end >= new.start and s.start <= new.end)])
-        self._spans[cause] = spans = sorted([*apart, new], key=lambda span: span.start)
+        self.spans[cause] = spans = sorted([*apart, new], key=lambda span: span.start)
         if len(spans) > _MOST_SPANS:
             at = min(range(len(spans) - 1), key=lambda i: spans[i + 1].start - spans[i].end)
             spans[at : at + 2] = [_joined(spans[at : at + 2])]
 
     def copy(self) -> "Gaps":
         other = Gaps()
-        other._spans = dict(self._spans)
+        other.spans = dict(self.spans)
         return other
 
     def until(self, end: float) -> list[Gap]:
@@ -63,7 +69,7 @@ class Gaps:
         return sorted(self._each(end), key=lambda gap: (gap.start, gap.end, gap.cause))
 
     def _each(self, end: float) -> Iterator[Gap]:
-        for cause, spans in self._spans.items():
+        for cause, spans in self.spans.items():
             for span in (span for span in spans if span.start <= end):
                 names = sorted(map(name_of, span.nodes))
                 more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
@@ -71,6 +77,6 @@ class Gaps:
                 yield Gap(round(span.start, 3), round(min(span.end, end), 3), words)
 
 
-def _joined(spans: Iterable[_Span]) -> _Span:
+def _joined(spans: Iterable[Span]) -> Span:
     starts, ends, nodes = zip(*spans, strict=True)
-    return _Span(min(starts), max(ends), frozenset().union(*nodes))
+    return Span(min(starts), max(ends), frozenset().union(*nodes))

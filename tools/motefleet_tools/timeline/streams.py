@@ -18,7 +18,7 @@ from msgspec import Raw, Struct, json
 from motefleet.transport.topics import Topics, last_level
 from motefleet.transport.wire import ROUTINE_S, UNREADABLE, Backlog, Fetch, Outage, Stream
 from motefleet_tools.timeline import gaps
-from motefleet_tools.timeline.gaps import Gap, Gaps
+from motefleet_tools.timeline.gaps import Gap, Gaps, Span
 
 Message = tuple[str, bytes]
 
@@ -123,6 +123,13 @@ class _Process:
     outages: tuple[Outage, ...] = ()
 
 
+class _Saved(Struct):
+    now: float
+    t: float
+    processes: dict[str, _Process]
+    gaps: dict[str, list[Span]]
+
+
 class Streams:
     """`now` is the caller's own clock, in seconds."""
 
@@ -133,6 +140,23 @@ class Streams:
         self._expected: Collection[str] = ()
         self._gaps = Gaps()
         self._now = self._t = 0.0
+
+    @property
+    def t(self) -> float:
+        """The latest of the scenario's times that any node has named."""
+        return self._t
+
+    def save(self) -> bytes:
+        """All that it has learnt, as JSON for `load`."""
+        return json.encode(_Saved(self._now, self._t, self._processes, self._gaps.spans))
+
+    def load(self, saved: bytes) -> None:
+        """Raises one of `UNREADABLE`."""
+        state = json.decode(saved, type=_Saved)
+        self._now, self._t, self._processes = state.now, state.t, state.processes
+        self._gaps.spans = state.gaps
+        for node, process in self._processes.items():
+            self._tidy(node, process)
 
     @property
     def complete(self) -> bool:

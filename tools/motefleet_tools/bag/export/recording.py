@@ -16,6 +16,7 @@ from motefleet.transport.wire import UNREADABLE, Control
 from motefleet_tools.bag import layout
 from motefleet_tools.bag.export.store import EstimateStore
 from motefleet_tools.bag.reader import Bag
+from motefleet_tools.formats.bag_parts import parts_of, run_folders
 from motefleet_tools.formats.geo import Projection
 from motefleet_tools.formats.text import counted, warn
 from motefleet_tools.formats.units import METRES, length_unit
@@ -35,9 +36,9 @@ class Recording:
 
     def __init__(self, path: Path, origin: Projection | None, unit: str | None) -> None:
         self.path = path
-        self.bag = Bag(path) if not path.is_dir() or (path / folder.BAG).exists() else None
+        self.bag = Bag(path) if not path.is_dir() or parts_of(path) or run_folders(path) else None
         if self.bag is not None:
-            self.files, stored = [self.bag.path], self.bag.attachment(layout.SCENARIO)
+            self.files, stored = [*self.bag.files], self.bag.attachment(layout.SCENARIO)
         elif (path / folder.TRACKS).is_file():
             self.files, stored = [path / folder.TRACKS], None
             if (path / folder.SCENARIO).is_file():
