@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+import shutil
 from contextlib import closing
 from functools import cache
 
@@ -51,9 +52,17 @@ def follow(text, folder):
 
 @every_page
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
-    if "```console\n" not in page.read_text() or page.stem == "logs":
-        return
     follow(page.read_text(), tmp_path)
+
+
+def test_the_tutorial_on_the_real_log(corpus, tmp_path):
+    """The corpus has the first minute of the files that the tutorial downloads."""
+    page = blocks((ROOT / "docs/tutorial.md").read_text())
+    (block,) = [block for block in page if block.marks.pop("needs", "") == "corpus"]
+    with closing(Terminal(tmp_path)) as terminal:
+        for path in corpus.glob("measurements/as-saved/A*.csv"):
+            shutil.copy(path, terminal.folder)
+        terminal.follow([block])
 
 
 @every_page
@@ -90,6 +99,8 @@ def test_the_generated_tables_are_current():
     assert [name for name in texts if tables.refreshed(texts[name]) != texts[name]] == [], (
         "run `make docs`"
     )
+    placed = [name for text in texts.values() for _, name, _ in tables.REGION.findall(text)]
+    assert sorted(placed) == sorted(tables.TABLES)
 
 
 def test_every_field_of_a_result_is_documented():

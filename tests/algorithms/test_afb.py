@@ -230,7 +230,7 @@ def test_published_optima(corpus, scale):
 
 def test_the_manual_s_counts_are_those_of_a_run(corpus, scale):
     """To the last check, so that neither more effort nor a kinder count goes unnoticed."""
-    manual = (Path(__file__).parents[2] / "docs/algorithms/afb.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/algorithms.md").read_text()
     rows = re.findall(r"^\| `(afb\S*)` \| `(graph|file)` \| ([\d,| ]+) \|$", manual, re.MULTILINE)
     assert len(rows) == 4
     problem = read_problem(corpus / "optimisation/maxcsp_0.4_0.8.xml")

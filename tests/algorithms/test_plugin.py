@@ -1,9 +1,8 @@
-"""The tutorial's package, installed as printed, and plugins that are broken on purpose."""
+"""The manual's package, installed as printed, and plugins that are broken on purpose."""
 
 import json
 import os
 import re
-import runpy
 import shlex
 import subprocess
 import sys
@@ -19,7 +18,9 @@ from motefleet_tools.bench.sweep import adjust
 from motefleet_tools.bench.sweep_file import read_sweep
 from motefleet_tools.conformance import Nonconforming, check
 
-PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "plugins.md").read_text(encoding="utf-8")
+PACKAGE = DOCS / "examples/motefleet-mgm"
 
 BROKEN = """
 from motefleet.algorithms.apo import Apo
@@ -64,24 +65,18 @@ class Crash(Mgm):
 """
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```$", PAGE, re.DOTALL | re.MULTILINE)
-
-
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """A folder with both packages installed in it, which leaves the environment as it is."""
-    good, broken, site = (tmp_path_factory.mktemp(name) for name in ("good", "broken", "site"))
-    (project,) = blocks("toml")
-    (good / "pyproject.toml").write_text(project)
-    (good / "motefleet_mgm.py").write_text(blocks("python")[0])
+    broken, site = (tmp_path_factory.mktemp(name) for name in ("broken", "site"))
+    project = (PACKAGE / "pyproject.toml").read_text()
     names = re.findall(r"^class (\w+)", BROKEN, re.MULTILINE)
     points = "\n".join(f'{name.lower()} = "broken:{name}"' for name in names)
     project = re.sub("motefleet[-_]mgm", "broken", re.sub("(?m)^mgm = .*", points, project))
     (broken / "pyproject.toml").write_text(project)
     (broken / "broken.py").write_text(BROKEN)
     options = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir", "--quiet"]
-    pip = [sys.executable, "-m", "pip", "install", *options, "--target", site, good, broken]
+    pip = [sys.executable, "-m", "pip", "install", *options, "--target", site, PACKAGE, broken]
     subprocess.run(pip, check=True)
     return site
 
@@ -100,7 +95,7 @@ def motefleet(*words):
 
 def as_printed(verb, *more):
     """Run the page's command for a verb, and return its output."""
-    (line,) = re.findall(rf"(?m)^motefleet ({verb}\b.*)", "".join(blocks("sh")))
+    (line,) = re.findall(rf"(?m)^motefleet ({verb}\b.*)", PAGE)
     done = motefleet(*shlex.split(line), *more)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -108,7 +103,8 @@ def as_printed(verb, *more):
 
 def test_the_example_imports_only_public_names():
     public = {module.__name__: module.__all__ for module in (algorithms, model)}
-    imports = re.findall(r"(?m)^from (motefleet\S*) import (.*)", blocks("python")[0])
+    source = (PACKAGE / "motefleet_mgm.py").read_text()
+    imports = re.findall(r"(?m)^from (motefleet\S*) import (.*)", source)
     assert len(imports) == 2
     for module, names in imports:
         assert set(names.split(", ")) <= set(public[module])
@@ -168,12 +164,10 @@ def test_it_conforms(scale):
     assert [line.split()[1] for line in lines] == ["ok"] * 5
 
 
-def test_the_pages_own_test_passes(tmp_path):
-    (tmp_path / "test_mgm.py").write_text(blocks("python")[1])
-    test = runpy.run_path("test_mgm.py")["test_conforms"]
-    test("wire")
+def test_one_check_runs_by_its_name():
+    check("mgm", "wire", instances=20)
     with pytest.raises(InputError, match="unknown check"):
-        test("no such check")
+        check("mgm", "no such check")
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,7 @@
 import csv
 import json
-import re
 import signal
 from math import prod
-from pathlib import Path
 
 import psutil
 import pytest
@@ -249,12 +247,6 @@ def test_a_suite_states_every_parameter_and_finds_its_published_rows(name):
     if sweep.published:
         found = [key for key in published_means(sweep) if key[2] in ("cycles", "messages")]
         assert len(found) == 2 * 3 * len(sweep.rows)  # for APO, lean APO and AWC
-
-
-def test_the_manual_s_example_runs(write):
-    manual = (Path(__file__).parents[2] / "docs/benchmarking.md").read_text()
-    sweep = read_sweep(write(re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1]))
-    assert [trial.status for trial in trials_of(adjust(sweep, trials=1))] == ["solved"] * 12
 
 
 def test_any_metric_of_a_result_can_be_asked_for_and_an_older_file_may_lack_it(write, tmp_path):

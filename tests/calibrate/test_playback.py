@@ -131,12 +131,3 @@ def test_the_headerless_ble_rows_as_saved(rows, play, corpus):
     guessed, said = play(*keys, sensors="ble.csv")
     assert "the columns are read as t,sensor,target,rssi" in said
     assert guessed == named
-
-
-def test_the_manuals_example(tmp_path, monkeypatch, run):
-    monkeypatch.chdir(tmp_path)
-    page = (Path(__file__).parents[2] / "docs/logs.md").read_text()
-    lines = re.search(r"```sh\n(.*?)```", page, re.S)[1].replace("\\\n", "").splitlines()
-    said = [run(*line.split()[1:])[0] for line in lines]
-    tracked, smoothed = re.search(r"RMS error (\S+) as tracked, (\S+) smoothed", said[-1]).groups()
-    assert float(smoothed) < float(tracked)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 
 from tests.manual.pages import ROOT, Command, first_missing
@@ -63,7 +64,7 @@ class Terminal:
         self.jobs, self.background = [], []
 
     def follow(self, blocks):
-        for block, after in zip(blocks, [*blocks[1:], None], strict=True):
+        for block, after in zip_longest(blocks, blocks[1:]):
             if "needs" in block.marks:
                 continue
             if "file" in block.marks:
