@@ -78,7 +78,7 @@ def test_the_parts_hold_what_one_file_would_and_each_opens_alone(whole, split, t
     assert list(Bag(tmp_path / "one.mcap").messages()) == list(whole.messages())
     alone = Run(shutil.copy(files[1], tmp_path / "alone.mcap"))
     assert 2 <= alone.bag.start < 2.5
-    for at in (3, 3.9):
+    for at in (2.9, 3.4):
         ours, theirs = alone.moment(at), Run(whole.path).moment(at)
         assert (ours.t, ours.nodes, ours.places) == (theirs.t, theirs.nodes, theirs.places)
         assert ours.places
