@@ -8,18 +8,21 @@ they pass files through /tmp for all to read, and put sudo's password on a comma
 import io
 import logging
 import shlex
+import socket
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Self, TypeVar
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any, Self, TypeVar
 
 from msgspec import DecodeError, Meta, Struct, json
 
 from motefleet.errors import InputError
-from motefleet_tools.deploy import on_host
+from motefleet_tools.deploy import on_host, ssh_config
 from motefleet_tools.deploy.fleet import Fleet, Host
+from motefleet_tools.deploy.known_hosts import KnownHosts, Untrusted, fetch_certificate
 
 _CONNECT_S = 10
 _KEEPALIVE_S = 15
@@ -81,31 +84,85 @@ def load_pyinfra() -> None:
 class Remote:
     def __init__(self, fleet: Fleet, host: Host, sudo_password: str | None = None) -> None:
         api = import_module("pyinfra.api")
-        given = {"user": host.user, "port": host.port, "key": host.key}
-        given["known_hosts_file"] = fleet.known_hosts
-        data = {f"ssh_{key}": str(value) for key, value in given.items() if value is not None}
+        given = {"user": host.user, "port": host.port, "key": host.key and str(host.key)}
+        data = {f"ssh_{key}": value for key, value in given.items() if value is not None}
         data |= {"ssh_hostname": host.address, "ssh_strict_host_key_checking": "yes"}
         inventory = api.Inventory(([(host.name, data)], {}))
         api.State(inventory, api.Config(CONNECT_TIMEOUT=_CONNECT_S))
         self._peer = inventory.get_host(host.name)
-        self._host = host
+        self._host, self._known_hosts = host, fleet.known_hosts
+        self._untrusted: str | None = None
         self._sudo_password = sudo_password
         self.facts: Facts
 
     def __enter__(self) -> Self:
+        from paramiko import SSHException
         from pyinfra.api.exceptions import PyinfraError
 
         try:
-            try:
-                self._peer.connect(show_errors=False, raise_exceptions=True)
-            except PyinfraError as error:
-                raise HostFailed(self._explain(str(error))) from None
+            with TemporaryDirectory(prefix="motefleet-") as folder:
+                try:
+                    self._prepare(Path(folder))
+                    self._peer.connect(show_errors=False, raise_exceptions=True)
+                except (PyinfraError, SSHException, InputError) as error:
+                    raise HostFailed(self._explain(str(error))) from None
+                except (OSError, EOFError) as error:
+                    raise HostFailed(f"Could not connect ({error})") from None
             self._peer.connector.client.get_transport().set_keepalive(_KEEPALIVE_S)
             self.facts = self._json(["python3", "-I", "-c", _SURVEY], Facts)
         except BaseException:
             self._hang_up()
             raise
         return self
+
+    def _prepare(self, folder: Path) -> None:
+        """Give pyinfra copies of the user's SSH files that it can read."""
+        copies: dict[str, KnownHosts] = {}
+
+        def copy(paths: list[str]) -> Path:
+            path = folder / f"known_hosts{len(copies)}"
+            copies[str(path)] = known = KnownHosts(paths)
+            path.write_text(known.plain())
+            return path
+
+        config = folder / "config"
+        config.write_text(ssh_config.flattened(copy))
+        name, port, settings = self._look_up(config)
+        own = self._known_hosts
+        keys = copy([str(own)]) if own else Path(settings["userknownhostsfile"])
+        known = copies[str(keys)]
+        if known.has_revoked(name, port):
+            self._untrusted = "its host key is marked @revoked in known_hosts"
+        elif known.has_authority(name, port):
+            certificate = fetch_certificate(self._stream(config, name, port), _CONNECT_S)
+            try:
+                keys = folder / "certified"
+                keys.write_text(known.certified(name, port, certificate))
+            except Untrusted as reason:
+                keys.write_text(known.plain())
+                self._untrusted = f"known_hosts has a @cert-authority for it, but {reason}"
+        self._peer.connector.data.update(
+            ssh_config_file=str(config), ssh_known_hosts_file=str(keys)
+        )
+
+    def _look_up(self, config: Path) -> tuple[str, int, dict[str, Any]]:
+        """The host's real name, its port, and all its settings."""
+        from paramiko import SSHException
+        from pyinfra.connectors.sshuserclient.client import get_ssh_config
+
+        try:
+            settings = get_ssh_config(str(config)).lookup(self._host.address)
+            return settings["hostname"], self._host.port or int(settings.get("port", 22)), settings
+        except (ValueError, SSHException) as error:
+            raise HostFailed(f"cannot use ~/.ssh/config: {error}") from None
+
+    def _stream(self, config: Path, name: str, port: int) -> Any:
+        """A connection to the host's SSH port, through a proxy if its settings name one."""
+        from pyinfra.connectors.sshuserclient import SSHClient
+
+        given = {"port": port, "timeout": _CONNECT_S}
+        _, how, *_ = SSHClient().parse_config(self._host.address, given, str(config))
+        return how.get("sock") or socket.create_connection((name, port), _CONNECT_S)
 
     def __exit__(self, *_: object) -> None:
         with suppress(HostFailed):
@@ -159,6 +216,8 @@ class Remote:
 
     def _explain(self, error: str) -> str:
         host = self._host
+        if self._untrusted and ("No host key" in error or "does not match" in error):
+            return self._untrusted
         if "No host key" in error:
             port = f"-p {host.port} " if host.port else ""
             login = f"{host.user}@{host.address}" if host.user else host.address
