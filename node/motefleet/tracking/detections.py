@@ -16,6 +16,7 @@ _GAPS_KEPT = 8
 _GAPS_MISSED = 3
 _LEAST_TIMEOUT_S = 2.0
 _FIRST_TIMEOUT_S = 12.0  # before any rate is known
+_LONGEST_GAP_S = 120.0  # a longer one is an absence, and says nothing of the rate
 _MOST_REMEMBERED = 4096
 
 
@@ -49,7 +50,7 @@ class Detections:
         for target, own in fresh.items():
             heard = self.current.get(target) or self._lost.pop(target, None) or Heard()
             self.current[target] = heard
-            if -inf < heard.last < own[0].t:
+            if 0 < own[0].t - heard.last <= max(_LONGEST_GAP_S, 2 * self._config.tick):
                 heard.gaps = [*heard.gaps[1 - _GAPS_KEPT :], own[0].t - heard.last]
                 self._usual_gap = _long_gap(heard.gaps) if heard.gaps[1:] else self._usual_gap
             heard.last = max(heard.last, own[-1].t)

@@ -107,7 +107,8 @@ class Sensor:
         self._claims[target] = claim
         if len(self._claims) > _MOST_CLAIMS:
             me = self._context.node
-            del self._claims[next((t for t, c in self._claims.items() if c.node != me), target)]
+            gone = (t for t, c in self._claims.items() if c.node != me and t not in self._seen)
+            del self._claims[next(gone, target)]
         if target in self._seen:
             self._report(target)
         if claim.node and target in self._tasks.holders:  # so that its rivals can find it

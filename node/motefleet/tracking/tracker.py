@@ -17,6 +17,7 @@ from motefleet.tracking.messages import Backup, Estimate, Readings
 
 _STALE_TICKS = 4
 _MOST_REPORTED = 64
+_MOST_LATE = 4096  # batches; a sensor's clock may be hours behind the track
 
 
 class Tracker:
@@ -59,6 +60,8 @@ class Tracker:
             self._open.setdefault(batch.tick, {})[batch.sensor] = batch
         elif batch.readings:
             self._late.append(batch)
+            if len(self._late) > _MOST_LATE:
+                context.dropped["too late for any estimate"] += len(self._late.pop(0).readings)
 
     def unused(self) -> list[Readings]:
         """The readings that no estimate has had yet."""
