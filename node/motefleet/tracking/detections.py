@@ -41,6 +41,7 @@ class Detections:
         self._lost: dict[str, Heard] = {}
         """Kept for their rates: a slow tag is lost between readings until its rate is known."""
         self._usual_gap: float | None = None
+        self._longest_gap = max(_LONGEST_GAP_S, 2 * config.tick)
 
     def add(self, tick: int, readings: Iterable[Reading]) -> dict[str, Heard]:
         """Take in a tick's readings, which are in order of time. Return the targets now lost."""
@@ -50,7 +51,7 @@ class Detections:
         for target, own in fresh.items():
             heard = self.current.get(target) or self._lost.pop(target, None) or Heard()
             self.current[target] = heard
-            if 0 < own[0].t - heard.last <= max(_LONGEST_GAP_S, 2 * self._config.tick):
+            if 0 < own[0].t - heard.last <= self._longest_gap:
                 heard.gaps = [*heard.gaps[1 - _GAPS_KEPT :], own[0].t - heard.last]
                 self._usual_gap = _long_gap(heard.gaps) if heard.gaps[1:] else self._usual_gap
             heard.last = max(heard.last, own[-1].t)
