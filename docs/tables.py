@@ -7,7 +7,7 @@ those of `--help`, `--show-args` and `motefleet algorithms`, so change them in t
 import io
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import redirect_stdout, suppress
 from functools import cache
@@ -35,8 +35,12 @@ class Option(NamedTuple):
     value: str
     meaning: str
 
+    @property
+    def flag(self) -> str:
+        return max(self.names, key=len)
+
     def __str__(self) -> str:
-        return f"`{max(self.names, key=len)} {self.value}".rstrip() + "`"
+        return f"`{self.flag} {self.value}".rstrip() + "`"
 
 
 class Verb(NamedTuple):
@@ -64,7 +68,7 @@ def _verbs(command: Any, path: str) -> Iterator[tuple[str, Verb]]:
 def _option(option: Any) -> Option:
     meaning = option.help or ""
     if option.default and not option.is_flag:
-        meaning = f"{meaning.removesuffix('.')} ({show(option.default)})."
+        meaning = f"{meaning} Default: {show(option.default)}."
     names = (*option.opts, *option.secondary_opts)
     if option.secondary_opts:
         return Option((*names, "/".join(names)), "", meaning)
@@ -77,7 +81,10 @@ def _node_options() -> list[Option]:
     with patch.dict(os.environ, COLUMNS="1000"), redirect_stdout(text), suppress(SystemExit):
         run_node(["--help"])
     rows = re.findall(r"^  (--[\w-]+)(?: (\S+))?\s{2,}(.*)", text.getvalue(), re.M)
-    return [Option((name,), value, meaning) for name, value, meaning in rows]
+    return [
+        Option((name,), value, f"{meaning[0].upper()}{meaning[1:]}.")
+        for name, value, meaning in rows
+    ]
 
 
 def _table(headings: str, rows: Iterable[Iterable[str]]) -> str:
@@ -91,12 +98,8 @@ def _code(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def _option_table(options: Iterable[Option]) -> str:
-    return _table("Option,Meaning", [(str(option), option.meaning) for option in options])
-
-
-def launch_options() -> str:
-    return _option_table(verbs()["launch"].options)
+def _list(options: Iterable[Option]) -> str:
+    return "".join(f"- {option}: {option.meaning}\n" for option in options)
 
 
 def _finding() -> list[Option]:
@@ -104,19 +107,32 @@ def _finding() -> list[Option]:
     return verbs()["topic type"].options
 
 
+@cache
+def _shared() -> dict[str, Option]:
+    """For each other flag that several commands explain alike, its commonest form."""
+    uses = Counter(option for verb in verbs().values() for option in verb.options)
+    shared = {o.flag: o for o, count in reversed(uses.most_common()) if count > 1}
+    return {flag: shared[flag] for flag in sorted(shared) if shared[flag] not in _finding()}
+
+
 def finding_options() -> str:
-    return _option_table(_finding())
+    return _list(_finding())
+
+
+def shared_options() -> str:
+    return _list(_shared().values())
 
 
 def commands() -> str:
-    rows = []
-    for path, verb in verbs().items():
+    entries = []
+    for path, verb in sorted(verbs().items()):
         finds = all(option in verb.options for option in _finding())
-        own = [o for o in verb.options if path != "launch" and not (finds and o in _finding())]
-        names = [max(option.names, key=len) for option in own]
-        options = "See above" if path == "launch" else " ".join(f"`{name}`" for name in names)
-        rows.append((f"`{path}`{'†' * finds}", verb.summary, options))
-    return _table("Command,Purpose,Options", rows)
+        options = [o for o in verb.options if not (finds and o in _finding())]
+        known = [o for o in options if o in _finding() or o in _shared().values()]
+        also = f" Takes {_code(option.flag for option in known)}." if known else ""
+        own = _list(option for option in options if option not in known)
+        entries.append(f"**`{path}`**{'†' * finds}: {verb.summary}{also}\n{own}")
+    return "\n".join(entries)
 
 
 def _meaning(key: Key) -> str:
@@ -188,7 +204,7 @@ def parameters() -> str:
 TABLES = {
     table.__name__.replace("_", "-"): table
     for table in (
-        launch_options,
+        shared_options,
         finding_options,
         commands,
         keys,

@@ -33,7 +33,7 @@ class Backtracking(Ordered, frozen=True):
 
     keep: Annotated[
         Literal["relevant", "all"],
-        Meta(description="the nogoods to store: those that apply under the agent's view, or all"),
+        Meta(description="store only the nogoods that are relevant now, or all without bound"),
     ] = "relevant"
 
 

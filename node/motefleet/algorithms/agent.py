@@ -31,7 +31,7 @@ class Ordered(Parameters, frozen=True):
 
     order: Annotated[
         Literal["graph", "file"],
-        Meta(description="the agents' order: from the graph, centrally and uncounted, or as given"),
+        Meta(description="order the agents centrally by the graph, or as in the file"),
     ] = "graph"
 
 

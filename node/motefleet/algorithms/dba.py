@@ -35,9 +35,9 @@ class Improve(Step, frozen=True, tag="improve"):
 class DbaParameters(SearchParameters, frozen=True):
     variant: Annotated[
         Literal["plain", "wp", "sp"],
-        Meta(description="who moves by chance: nobody, agents tied for the best gain, all losers"),
+        Meta(description="who moves by chance: nobody (plain), tied agents (wp), all losers (sp)"),
     ] = "plain"
-    p: Annotated[float, Meta(gt=0, lt=1, description="that chance, in wp and sp")] = 0.3
+    p: Annotated[float, Meta(gt=0, lt=1, description="their chance of moving")] = 0.3
 
 
 class _Breakout(LockStepSearch):

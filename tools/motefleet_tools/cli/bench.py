@@ -68,8 +68,10 @@ def bench(
             metavar="NAME", help="Only this variant. Repeatable.", autocompletion=registry.names
         ),
     ] = None,
-    trials: Annotated[int | None, typer.Option(metavar="N", help="Trials a row.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="A few small cases.")] = False,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="Trials for each row and variant.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Run only a few small cases.")] = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Trials at a time; by default one a core.")
     ] = None,
@@ -78,7 +80,7 @@ def bench(
         typer.Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler's workers."),
     ] = None,
     timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="For each trial.")
+        float | None, typer.Option(metavar="SECONDS", help="The time limit for each trial.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder to write, or to resume.")

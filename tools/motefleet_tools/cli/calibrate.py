@@ -30,10 +30,15 @@ def calibrate(
     output: Annotated[Path, _option("FILE", "The layout to write, as CSV.", "--output", "-o")],
     truth: Annotated[Path | None, _option("FILE", "Where the targets were.")] = None,
     height: Annotated[str | None, _option("Z|free", "The targets' height.")] = None,
-    lag: Annotated[float | None, _option("S", "How late the log's clock is; else fitted.")] = None,
+    lag: Annotated[
+        float | None,
+        _option("S", "How far the log's clock is behind the truth's; by default, fitted."),
+    ] = None,
     move: Annotated[bool, typer.Option("--move", help="Move sensors that look misplaced.")] = False,
-    picture: Annotated[Path | None, _option("FILE", "The residuals; by default NAME.png.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    picture: Annotated[
+        Path | None, _option("FILE", "The picture of the residuals; by default NAME.png.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,
     more: Annotated[
         list[str] | None,

@@ -5,17 +5,20 @@ from typing import Annotated
 import typer
 
 from motefleet_tools.cli.output import clean
-from motefleet_tools.cli.running import Overrides
 from motefleet_tools.conformance import CHECKS, Nonconforming, check
 from motefleet_tools.scenario.entries import split_overrides
 
 
 def conformance(
-    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM")],
-    overrides: Overrides = None,
-    instances: Annotated[int, typer.Option(metavar="N", min=1, help="Problems a check.")] = 1000,
+    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="Its name.")],
+    overrides: Annotated[
+        list[str] | None, typer.Argument(metavar="[algo.KEY:=VALUE]...", help="Its parameters.")
+    ] = None,
+    instances: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many problems each check tries.")
+    ] = 1000,
 ) -> int:
-    """Check that an algorithm, such as your own, keeps the rules and answers rightly.
+    """Test an algorithm, such as your own, against the rules and brute force.
 
     \b
     Examples:

@@ -17,7 +17,9 @@ def convert(
     source: running.Source,
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[FILE] [KEY:=VALUE]...", help="As -o, and as for `sim`."),
+        typer.Argument(
+            metavar="[FILE] [KEY:=VALUE]...", help="The file to write, and keys as for `sim`."
+        ),
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
@@ -26,12 +28,12 @@ def convert(
         str | None,
         typer.Option(
             metavar="|".join(WRITERS),
-            help="By default, by the suffix.",
+            help="The format; by default from the file's suffix.",
             autocompletion=lambda: list(WRITERS),
         ),
     ] = None,
     seed: running.Seed = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,
 ) -> None:
     """Write a problem for another solver: FRODO, toulbar2 or pyDCOP.
 

@@ -43,17 +43,26 @@ def place(
             "uniform (for targets), clustered, path, poisson, grid (for sensors), hex, optimised.",
         ),
     ] = None,
-    sensor_pattern: Annotated[str | None, _option("P", "The sensors', beside targets.")] = None,
-    spacing: Annotated[float, _option("D", "The least distance between two.")] = 0,
+    sensor_pattern: Annotated[
+        str | None, _option("P", "The sensors' pattern, if targets are placed too.")
+    ] = None,
+    spacing: Annotated[float, _option("D", "The least distance between two points.")] = 0,
     clusters: Annotated[int | None, _option("N", "How many clusters.")] = None,
-    spread: Annotated[float | None, _option("D", "Deviation from a cluster or path.")] = None,
+    spread: Annotated[
+        float | None, _option("D", "The standard deviation around a cluster or path.")
+    ] = None,
     region: Annotated[Path | None, _option("FILE", "GeoJSON, KML or WKT to stay inside.")] = None,
     degrees: Annotated[
-        bool | None, typer.Option("--degrees/--plane", help="The region's unit, if in doubt.")
+        bool | None,
+        typer.Option("--degrees/--plane", help="Whether the region is in degrees or in x and y."),
     ] = None,
     path: Annotated[Path | None, _option("FILE", "GeoJSON, KML or WKT lines to follow.")] = None,
-    layout: Annotated[Path | None, _option("FILE", "The sensors; by default the grid.")] = None,
-    layout_columns: Annotated[str | None, _option("ROLES", "Such as id,x,y.")] = None,
+    layout: Annotated[
+        Path | None, _option("FILE", "The sensors that exist; by default the standard grid.")
+    ] = None,
+    layout_columns: Annotated[
+        str | None, _option("ROLES", "The layout's columns, such as id,x,y.")
+    ] = None,
     obstacles: Annotated[
         Path | None, _option("FILE", "Polygons, or walls as lines, that block sight.")
     ] = None,
@@ -64,15 +73,24 @@ def place(
     allowed: Annotated[
         str | None, _option("FILE|walls", "Points, lines or polygons where a sensor may go.")
     ] = None,
-    noise: Annotated[float, _option("D", "Deviation of a range, for the error.")] = Moving().noise,
+    noise: Annotated[
+        float, _option("D", "A range's standard deviation, for the error map.")
+    ] = Moving().noise,
     reach: Annotated[float, _option("D", "Sensing radius.", "--range")] = _DEFAULT.range,
     need: Annotated[int, _option("N", "Sensors that a target needs.")] = _DEFAULT.need,
     capacity: Annotated[str, _option("N|all", "Targets that a sensor serves at once.")] = "1",
-    servable: Annotated[bool, typer.Option("--servable", help="All can be served.")] = False,
-    unservable: Annotated[bool, typer.Option("--unservable", help="Not all can be.")] = False,
-    seed: Annotated[int, _option("N", "Fixes all that is random.")] = 1,
+    servable: Annotated[
+        bool, typer.Option("--servable", help="Place targets so that all can be served.")
+    ] = False,
+    unservable: Annotated[
+        bool, typer.Option("--unservable", help="Place targets so that some cannot be served.")
+    ] = False,
+    seed: Annotated[int, _option("N", "The seed for all random choices.")] = 1,
     sensors_output: Annotated[
-        Path | None, _option("FILE", "For sensors beside targets; by default NAME-sensors.csv.")
+        Path | None,
+        _option(
+            "FILE", "The sensors' file, if targets are placed too; by default NAME-sensors.csv."
+        ),
     ] = None,
     picture: Annotated[
         Path | None, _option("FILE", "The coverage map; by default NAME.png.", "--map")
@@ -81,7 +99,7 @@ def place(
         Path | None, _option("FILE", "The map of position error; by default NAME-error.png.")
     ] = None,
     no_map: Annotated[bool, typer.Option("--no-map", help="Draw no maps.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,
 ) -> None:
     """Place targets or sensors in a region, map the coverage, and say if all can be served.

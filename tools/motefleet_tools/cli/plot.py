@@ -17,7 +17,9 @@ def _kinds(incomplete: str) -> list[str]:
 def plot(
     runs: Annotated[
         list[Path],
-        typer.Argument(metavar="RUN_DIR|BAG...", help="Several go on one anytime chart."),
+        typer.Argument(
+            metavar="RUN_DIR|BAG...", help="The run. Several are compared on one chart."
+        ),
     ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help=".png, .svg, .pdf, .gif or .html")
@@ -45,9 +47,9 @@ def plot(
     end: Annotated[
         float | None, typer.Option("--to", metavar="SECONDS", help="A sequence chart's end.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,
 ) -> None:
-    """Draw a run as a picture, an animation or a page to play it in.
+    """Draw a run as a picture, an animation or an interactive page.
 
     \b
     Examples:

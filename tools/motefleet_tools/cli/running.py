@@ -25,18 +25,29 @@ Source = Annotated[
     ),
 ]
 Overrides = Annotated[
-    list[str] | None, typer.Argument(metavar="[KEY:=VALUE]...", help="See --show-args.")
+    list[str] | None,
+    typer.Argument(metavar="[KEY:=VALUE]...", help="Set keys; --show-args lists them."),
 ]
 Algo = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="See `motefleet algorithms`.", autocompletion=registry.names),
+    typer.Option(
+        metavar="NAME",
+        help="The algorithm; see `motefleet algorithms`.",
+        autocompletion=registry.names,
+    ),
 ]
-Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes all that is random.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed for all random choices.")]
 Cycles = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many cycles.")]
-Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop solving after this.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for result and pictures.")]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Stop solving after this long.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The folder for the result and pictures.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
-ShowArgs = Annotated[bool, typer.Option("--show-args", "-s", help="List the keys, and exit.")]
+ShowArgs = Annotated[
+    bool, typer.Option("--show-args", "-s", help="List the scenario's keys, and exit.")
+]
 
 
 def scenario_from(

@@ -22,7 +22,7 @@ def sim(
     record: Annotated[bool, typer.Option("--record", help="Record the run to run.mcap.")] = False,
     show_args: running.ShowArgs = False,
 ) -> int:
-    """Run a scenario in one process, cycle by cycle. A seed fixes the result.
+    """Simulate a scenario in one process. The same seed gives the same result.
 
     \b
     Examples:

@@ -19,15 +19,21 @@ def smooth(
     run: Annotated[Path, typer.Argument(metavar="RUN_DIR|BAG", help="A run among moving targets.")],
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="By default the run's smoothed.csv."),
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The CSV file to write; by default the run's smoothed.csv.",
+        ),
     ] = None,
     layout: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A calibrated layout, for the run's own.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A calibrated layout to use in place of the run's."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,
 ) -> None:
-    """Fit a finished run's tracks again, with the readings after each moment too.
+    """Improve a finished run's tracks by using later readings too.
 
     \b
     Examples:

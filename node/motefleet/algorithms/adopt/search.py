@@ -42,9 +42,7 @@ from motefleet.algorithms.pseudotree.agent import TreeAgent
 
 
 class AdoptParameters(Parameters, frozen=True):
-    cache: Annotated[
-        bool, Meta(description="keep sums of costs; using one again is not counted as a check")
-    ] = True
+    cache: Annotated[bool, Meta(description="reuse sums of costs, without counting a check")] = True
 
 
 class Subtree:

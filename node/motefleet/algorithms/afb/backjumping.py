@@ -8,6 +8,10 @@ Compare Wahbi, Ezzahir and Bessière, "Asynchronous Forward Bounding Revisited" 
   tried ones too, and the culprits for that. It jumps to the end of the shortest prefix that holds
   the culprits and whose own cost then reaches the bound. The agents in between are not to blame,
   and cannot pay less than nothing.
+
+Unlike the paper's AFB-BJ, it asks only the later agents that have a constraint whose other
+variables are assigned, blames a set of agents and not a prefix, keeps a proved bound for each value
+until a culprit changes, and skips dominated values (see `dominance`).
 """
 
 from collections.abc import Iterable, Sequence

@@ -61,18 +61,18 @@ Rank = tuple[int, str]
 class _Growth(Parameters, frozen=True):
     growth: Annotated[
         Literal["paper", "eager", "lean"],
-        Meta(description="eager links to more agents; lean extends a session that does not help"),
+        Meta(description="link to agents as in the paper, sooner (eager) or only at need (lean)"),
     ] = "paper"
 
 
 class _Search(_Growth, frozen=True):
     search: Annotated[
         Literal["auto", "bnb", "sat"],
-        Meta(description="a mediator's search; auto is branch and bound, then SAT if that is slow"),
+        Meta(description="branch and bound (bnb), sat, or auto for sat only where bnb is slow"),
     ] = "auto"
     checks: Annotated[
         Literal["masks", "values"],
-        Meta(description="a check in branch and bound: a neighbour's whole domain, or one value"),
+        Meta(description="count a check for each domain (masks) or each pair of values"),
     ] = "masks"
 
 

@@ -19,7 +19,7 @@ from motefleet.model.addresses import agent_of
 class _Params(Parameters, frozen=True):
     counting: Annotated[
         bool,
-        Meta(description="also prove by counting that sensors are too few; false is the papers'"),
+        Meta(description="also prove a shortage by counting sensors, which the papers do not"),
     ] = True
 
 

@@ -8,6 +8,9 @@ that it is linked to, and chooses again for each variable in conflict.
 
 The arguments in `search` hold. The lowest variable of a resolvent that is not sent is the agent's
 own, so it has that resolvent, and an agent rises only with one that it has not sent before.
+
+Unlike the paper's version, it stores what its local search learns and lets no nogood decay, so it
+is complete.
 """
 
 from collections.abc import Callable

@@ -37,15 +37,13 @@ _MOST_VALUES = 200_000
 
 
 class ChainParameters(Ordered, frozen=True):
-    cache: Annotated[
-        bool, Meta(description="keep sums of costs; using one again is not counted as a check")
-    ] = True
+    cache: Annotated[bool, Meta(description="reuse sums of costs, without counting a check")] = True
 
 
 class ValueOrder(ChainParameters, frozen=True):
     values: Annotated[
         Literal["domain", "min-cost"],
-        Meta(description="the order to try values in: as the domain lists them, or cheapest first"),
+        Meta(description="try values in the domain's order, or with min-cost the cheapest first"),
     ] = "domain"
 
 

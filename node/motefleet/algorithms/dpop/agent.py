@@ -28,7 +28,7 @@ from motefleet.model.costs import finite_costs, scale_of, scaled
 
 class DpopParameters(Parameters, frozen=True):
     memory: Annotated[
-        int, Meta(ge=1, description="most entries in a table; past it, cycles are cut")
+        int, Meta(ge=1, description="most entries in a table; larger ones are sent in slices")
     ] = 1_000_000
 
 

@@ -63,7 +63,7 @@ class MaxSumParameters(SearchParameters, frozen=True):
         float, Meta(ge=0, lt=1, description="the share of its last message that a new one keeps")
     ] = 0.9
     bid_damping: Annotated[
-        float, Meta(ge=0, lt=1, description="the same for a target's bids for sensors")
+        float, Meta(ge=0, lt=1, description="the damping of a target's bids for sensors")
     ] = 0.6
 
 

@@ -48,7 +48,7 @@ class Go(Step, frozen=True, tag="go"):
 
 
 class Mgm2Parameters(SearchParameters, frozen=True):
-    q: Annotated[float, Meta(gt=0, lt=1, description="the chance of making an offer")] = 0.5
+    q: Annotated[float, Meta(gt=0, lt=1, description="the chance of offering a joint move")] = 0.5
 
 
 class Mgm2(Mgm):
