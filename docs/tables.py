@@ -81,10 +81,7 @@ def _node_options() -> list[Option]:
     with patch.dict(os.environ, COLUMNS="1000"), redirect_stdout(text), suppress(SystemExit):
         run_node(["--help"])
     rows = re.findall(r"^  (--[\w-]+)(?: (\S+))?\s{2,}(.*)", text.getvalue(), re.M)
-    return [
-        Option((name,), value, f"{meaning[0].upper()}{meaning[1:]}.")
-        for name, value, meaning in rows
-    ]
+    return [Option((name,), value, meaning) for name, value, meaning in rows]
 
 
 def _table(headings: str, rows: Iterable[Iterable[str]]) -> str:

@@ -48,11 +48,15 @@ def unknown_in(line):
 def follow(text, folder):
     with closing(Terminal(folder)) as terminal:
         terminal.follow(blocks(text))
+    return terminal.folder
 
 
 @every_page
 def test_the_examples_run_and_print_what_is_shown(page, tmp_path):
-    follow(page.read_text(), tmp_path)
+    folder = follow(page.read_text(), tmp_path)
+    for name in re.findall(r"`(\w+/\w+\.(?:png|html|csv))`", page.read_text()):
+        if (folder / name).parent.exists():  # a folder that an example made
+            assert (folder / name).stat().st_size > 1000
 
 
 def test_the_tutorial_on_the_real_log(corpus, tmp_path):
