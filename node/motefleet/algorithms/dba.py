@@ -37,7 +37,7 @@ class DbaParameters(SearchParameters, frozen=True):
         Literal["plain", "wp", "sp"],
         Meta(description="who moves by chance: nobody (plain), tied agents (wp), all losers (sp)"),
     ] = "plain"
-    p: Annotated[float, Meta(gt=0, lt=1, description="their chance of moving")] = 0.3
+    p: Annotated[float, Meta(gt=0, lt=1, description="the chance of a move in wp and sp")] = 0.3
 
 
 class _Breakout(LockStepSearch):
