@@ -12,7 +12,7 @@ from tests.estimation.test_logs import table
 from tests.support import cli
 
 PLUGIN = '''
-from math import hypot
+from numpy import hypot
 
 from motefleet.estimation import MeasurementModel
 
@@ -23,7 +23,7 @@ class Echo(MeasurementModel):
     noise = 0.3
 
     def expected(self, dx, dy, dz):
-        return 2 * hypot(dx, dy, dz) / 0.343
+        return 2 * hypot(hypot(dx, dy), dz) / 0.343
 '''
 
 

@@ -49,7 +49,10 @@ class MeasurementModel(ABC):
         """The reading, without noise, of a target that is this far from the sensor on each axis."""
 
     def linearise(self, dx: float, dy: float, dz: float) -> tuple[float, float, float, float]:
-        """The expected reading and its derivatives by dx, dy and dz. Override it for speed."""
+        """The expected reading and its derivatives by dx, dy and dz. Override it for speed.
+
+        They must be Python's own floats, whereas `expected` may give numpy's.
+        """
         step = 1e-6 * self.size
         gx, gy, gz = (
             self.difference(
@@ -58,7 +61,7 @@ class MeasurementModel(ABC):
             / (2 * step)
             for x, y, z in ((step, 0, 0), (0, step, 0), (0, 0, step))
         )
-        return self.expected(dx, dy, dz), gx, gy, gz
+        return float(self.expected(dx, dy, dz)), float(gx), float(gy), float(gz)
 
     def difference(self, a: float, b: float) -> float:
         period = self.period
