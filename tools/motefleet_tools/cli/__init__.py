@@ -1,5 +1,6 @@
 """The `motefleet` command: one thin file a verb."""
 
+import gc
 import sys
 
 
@@ -10,6 +11,7 @@ def main() -> int:
 
             return run_node(sys.argv[3:])
 
+        gc.set_threshold(20_000)  # at the usual 700, collecting takes a sixth of a short command
         from motefleet_tools.cli.app import run
 
         return run(sys.argv[1:])
