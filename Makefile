@@ -1,20 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# Many tests wait for other processes, so three workers suit two cores.
-WORKERS ?= 3
-PARALLEL := --numprocesses $(WORKERS) --dist loadfile
+# Many tests wait for other processes, so four workers suit two cores.
+WORKERS ?= 4
+PARALLEL := --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test soak test-arm64 lint docs clean
+.PHONY: demo test soak mutation bytecode test-arm64 lint docs clean
 
 demo: .venv/.installed
 	$(BIN)/motefleet launch tracking-moving duration:=20 --dashboard
 
-test: .venv/.installed-dev
+test: bytecode
 	$(BIN)/pytest $(PARALLEL)
 
 # The seeded tests at full size. It takes about half an hour.
-soak: .venv/.installed-dev
+soak: bytecode
 	$(BIN)/pytest $(PARALLEL) --soak
+
+# How many small wrong changes the tests catch. For options: make mutation ARGS=--help
+mutation: .venv/.installed-dev
+	$(BIN)/python -m tests.mutation $(ARGS)
+
+# The tests start hundreds of interpreters. Under PYTHONDONTWRITEBYTECODE each would compile anew.
+bytecode: .venv/.installed-dev
+	$(BIN)/python -m compileall -q node tools
 
 # A node from the arm64 bundle, under qemu-user. It needs root, apt and qemu-user-static.
 test-arm64: .venv/.installed-dev
