@@ -52,7 +52,7 @@ class Machine:
         holder = psutil.Popen(["unshare", *kinds, *command], env={"PATH": _PATH}, **pipes)
         stack.enter_context(holder)
         assert holder.stdout.readline() == b"up\n"
-        self.address = address
+        self.address, self.holder = address, holder
         (self.first,) = holder.children()
 
     def run(self, script, stdin=None):
@@ -94,8 +94,12 @@ def require_namespaces():
         need(name, any(Path(folder, name).exists() for folder in _PATH.split(":")))
 
 
+def without_systemd(stack, address, folder):
+    return Machine(stack, address, "sh", "-c", _BOOT, "boot", folder)
+
+
 @contextmanager
-def network(folder, count):
+def network(folder, count, kind=without_systemd):
     """Yields the hosts, with this thread and all that it starts in the operator's namespace."""
     for name in ("key", "host_key"):
         keygen = ["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name]
@@ -104,10 +108,7 @@ def network(folder, count):
         base = Machine(stack, BASE, "sh", "-c", "echo up; cat")
         base.run(f"ip link add lan up type bridge; ip address add {BASE}/24 dev lan")
         base.run("ip link set lo up")
-        hosts = []
-        for number in range(11, 11 + count):
-            host = Machine(stack, f"10.213.0.{number}", "sh", "-c", _BOOT, "boot", folder)
-            hosts.append(host)
+        hosts = [kind(stack, f"10.213.0.{11 + number}", folder) for number in range(count)]
         stack.enter_context(_inside(base))
         for number, host in enumerate(hosts):
             link = f"ip link add v{number} up master lan type veth peer eth0 netns {host.first.pid}"

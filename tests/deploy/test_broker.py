@@ -22,25 +22,29 @@ ODD, ODD_ADDRESS = "%u: é/+#", "%25u%3A%20%C3%A9%2F%2B%23"
 RUN = "motefleet/r"
 
 
-def local_fleet(folder):
-    return write_fleet(folder, f"broker: mqtts://localhost:{free_ports(1)[0]}\n")
+def local_fleet(folder, more=""):
+    return write_fleet(folder, f"broker: mqtts://localhost:{free_ports(1)[0]}\n{more}")
 
 
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
-    fleet = local_fleet(tmp_path_factory.mktemp("a folder"))
+    fleet = local_fleet(
+        tmp_path_factory.mktemp("a folder"), "run: r\nrecorder: pi\nhosts: {pi: {}}"
+    )
     more = ["--node=a", "--node=b", f"--node={ODD}", "--sensor=a", f"--fleet={fleet.path}"]
     done = cli("broker", "config", "tracking", *SMALL_FIELD, *more)
-    assert "21 credentials, 21 of them new" in done.stdout, done.stderr
+    assert "22 credentials, 22 of them new" in done.stdout, done.stderr
     with serving(fleet):
         yield fleet
 
 
 def every_topic(*nodes):
     kinds = ("part", "status", "journal", "sense", "task", "ask", "answer", "track/t", "shortage/t")
+    kinds += ("clock", "fetch", "backlog")
     topics = [f"{kind}/{node}" for kind in kinds for node in nodes]
     topics += [f"link/{to}/{by}" for to in nodes for by in nodes if to != by]
-    return [f"{RUN}/{topic}" for topic in ("control", "ask/@launcher", "answer/@launcher", *topics)]
+    topics += ["control", "scenario", "ask/@all", "ask/@launcher", "answer/@launcher"]
+    return [f"{RUN}/{topic}" for topic in topics]
 
 
 def passing(sender, receiver, topics, last):
@@ -53,6 +57,14 @@ def passing(sender, receiver, topics, last):
     return {topic.removeprefix(f"{RUN}/") for topic, payload in receiver.seen if payload == b"x"}
 
 
+def of_a_node(me):
+    """What it may read and write of `every_topic(me, "b")`."""
+    read = {f"{kind}/{me}" for kind in ("part", "ask", "sense", "fetch", "clock")}
+    read |= {"control", "scenario", "ask/@all", "clock/b", f"link/{me}/b"}
+    kinds = ("status", "journal", "task", "answer", "track/t", "shortage/t", "link/b")
+    return read, {f"{kind}/{me}" for kind in (*kinds, "clock", "backlog")}
+
+
 @pytest.mark.parametrize(("name", "me"), [("a", "a"), (ODD, ODD_ADDRESS)])
 def test_a_node_writes_only_as_itself_and_reads_only_its_own(fleet, name, me):
     topics = [*every_topic(me, "b"), "elsewhere"]
@@ -60,9 +72,17 @@ def test_a_node_writes_only_as_itself_and_reads_only_its_own(fleet, name, me):
         read = passing(operator, node, topics, f"part/{me}")
         operator.wait_for(lambda _, payload: payload == b"last")
         written = passing(node, operator, topics, f"journal/{me}")
-    assert read == {"control", f"link/{me}/b", *(f"{k}/{me}" for k in ("part", "ask", "sense"))}
-    kinds = ("status", "journal", "task", "answer", "track/t", "shortage/t", "link/b")
-    assert written == {f"{kind}/{me}" for kind in kinds}
+    assert (read, written) == of_a_node(me)
+
+
+def test_the_recorder_reads_its_run_and_writes_only_requests(fleet):
+    topics = [*every_topic("a", "b"), "motefleet/other/status/a", "motefleet/other/fetch/a"]
+    with Client(fleet.broker) as operator, Client(as_user(fleet, "recorder")) as recorder:
+        read = passing(operator, recorder, topics, "task/a")
+        operator.wait_for(lambda _, payload: payload == b"last")
+        written = passing(recorder, operator, topics, "fetch/a")
+    assert read == {topic.removeprefix(f"{RUN}/") for topic in every_topic("a", "b")}
+    assert written == {"fetch/a", "fetch/b", "ask/@launcher"}
 
 
 def test_hardware_only_writes_readings_and_reads_tasks(fleet):
@@ -229,6 +249,27 @@ def test_two_bridged_brokers_share_retained_topics_and_wills(tmp_path):
                 late.session.publish(f"{RUN}/mark", b"after all that is retained")
                 late.wait_for_topic(f"{RUN}/mark")
                 assert status not in late.topics()
+
+
+def test_a_bridge_carries_a_nodes_topics_once_and_has_no_more_rights_than_its_users(tmp_path):
+    hub, far = free_ports(2)
+    brokers = f"brokers:\n  hub: mqtts://localhost:{hub}\n  far: mqtts://127.0.0.1:{far}\n"
+    hosts = "hosts:\n  pi: {broker: far, nodes: a}\n"
+    fleet, topics = write_fleet(tmp_path, brokers + hosts), every_topic("a", "b")
+    with serving(fleet), Client(fleet.broker) as operator:
+        operator.session.publish(f"{RUN}/control", b"bridged", retain=True)
+        with serving(fleet, "far"), Client(as_user(fleet, "node.a", "far")) as node:
+            node.wait_for_topic(f"{RUN}/control")
+            read = passing(operator, node, topics, "part/a")
+            operator.wait_for(lambda _, payload: payload == b"last")
+            written = passing(node, operator, topics, "journal/a")
+            assert (read, written) == of_a_node("a")
+            operator.session.publish(f"{RUN}/part/a", b"after any echo")
+            node.wait_for(lambda _, payload: payload == b"after any echo")
+            # One that the operator sent, and the node's own.
+            assert node.topics().count(f"{RUN}/clock/a") == 2
+        with Client(as_user(fleet, "bridge.far")) as bridge:
+            assert passing(bridge, operator, topics, "journal/a") == written
 
 
 def test_a_plain_broker_is_on_loopback_and_dies_with_its_command():

@@ -3,10 +3,8 @@
 import csv
 import json
 import math
-import platform
 import shutil
 import signal
-import subprocess
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,47 +13,33 @@ import pytest
 
 from motefleet_tools.deploy.mosquitto import configure
 from tests.deploy.brokers import Client, as_user, serving, write_fleet
-from tests.deploy.network import BASE, network, require_namespaces
-from tests.support import SMALL_FIELD, cli, program, result_of, started, until
+from tests.deploy.deploying import EXAMPLES, ODD, deploy, fetch_bundles, listing, wait_for_a_fix
+from tests.deploy.network import BASE, network
+from tests.support import SMALL_FIELD, cli, result_of, started, until
 
-EXAMPLES = Path(__file__).parents[2] / "docs/examples"
-SSH = "known_hosts: known_hosts\ndefaults: {user: pi, key: key}\n"
 HUB = f"{{url: 'mqtts://{BASE}', listen: {BASE}}}"
 OLD = "motefleet/another-run/status/c"
-ODD = '$(reboot) %h "é\\;'
-"""A node's name that a shell, systemd or an ACL would each take for something else."""
+STANDING = ["motefleet/another-run/part/c", "motefleet/another-run/scenario"]
 OUTAGE = 8
 """Scenario seconds, enough for each side of a partition to give up on the other."""
 
 
 @pytest.fixture(scope="module")
 def bundles(tmp_path_factory):
-    require_namespaces()
-    fleet = write_fleet(tmp_path_factory.mktemp("bundles"), "broker: mqtts://localhost\n")
-    ask = ["/usr/bin/python3", "-c", "import sys; print(*sys.version_info[:2], sep='.')"]
-    python = subprocess.check_output(ask, text=True).strip()
-    deploy(fleet, "bundle", "--arch", platform.machine(), "--python", python)
-    return fleet.path.with_name("fleet.bundles")
+    return fetch_bundles(tmp_path_factory.mktemp("bundles"))
+
+
+@pytest.fixture
+def shapely(bundles, tmp_path):
+    shutil.copytree(bundles, tmp_path / "fleet.bundles")
+    fetch_bundles(tmp_path, "packages: shapely\n")
 
 
 @pytest.fixture
 def hosts(bundles, tmp_path):
-    shutil.copytree(bundles, tmp_path / "fleet.bundles")
+    shutil.copytree(bundles, tmp_path / "fleet.bundles", dirs_exist_ok=True)
     with network(tmp_path, 3) as hosts:
         yield hosts
-
-
-def deploy(fleet, *words, status=0, **options):
-    done = cli("deploy", *words, "--fleet", fleet.path, **options)
-    assert done.returncode == status, done.stdout + done.stderr
-    return done
-
-
-def listing(hosts, *settings):
-    lines = [
-        f"  pi{n}: {{address: {hosts[n - 1].address}, {s}}}\n" for n, s in enumerate(settings, 1)
-    ]
-    return f"{SSH}hosts:\n{''.join(lines)}"
 
 
 def services(hosts):
@@ -84,19 +68,6 @@ def two_groups(folder):
     (folder / "paths.csv").write_text("t,id,x,y\n" + "".join(rows))
     files = [f"sensors:={folder}/layout.csv", f"targets:={folder}/paths.csv"]
     return ["tracking-moving", *files, "range:=15"]
-
-
-def wait_for_a_fix(watcher, target, after=-1):
-    """The time of the next estimate from three sensors, of those made later than `after`."""
-
-    def is_full(topic, payload):
-        if f"/track/{target}/" not in topic:
-            return False
-        estimate = json.loads(payload)
-        return len(estimate["sensors"]) == 3 and estimate["t"] > after
-
-    watcher.seen.clear()
-    return json.loads(watcher.wait_for(is_full).payload)["t"]
 
 
 def is_bridged(host):
@@ -178,13 +149,21 @@ def test_two_bridged_brokers_work_as_one_through_an_outage(hosts, tmp_path):
             with Client(as_user(fleet, "node.c", "far"), presence=OLD) as old:
                 old.session.publish(OLD, b"here", retain=True)
                 watcher.wait_for_topic(OLD)
+                for topic in STANDING:
+                    watcher.session.publish(topic, b"stands", retain=True)
+                    old.wait_for_topic(topic)
+                with Client(as_user(fleet, "node.c", "far")) as late:
+                    assert {late.wait_for_topic(topic).payload for topic in STANDING} == {b"stands"}
                 with hosts[1].cut_off(bridge_only=True):
                     old.session.publish(OLD, b"", retain=True)
+                    for topic in STANDING:
+                        watcher.session.publish(topic, b"", retain=True)
                     until(lambda: watcher.poll() and old.poll() and not is_bridged(hosts[1]))
                     healed = wait_for_a_fix(watcher, "far", after=cut + OUTAGE)
                     assert OLD not in watcher.topics()
                 # What was cleared during the outage is cleared across the bridge afterwards.
                 assert watcher.wait_for_topic(OLD).payload == b""
+                until(lambda: old.poll() and all((topic, b"") in old.seen for topic in STANDING))
             wait_for_a_fix(watcher, "near", after=healed)
             launcher.send_signal(signal.SIGINT)
             assert "dead" not in launcher.communicate()[0]
@@ -222,7 +201,7 @@ def test_the_field_guide(hosts, tmp_path):
     assert cli("bag", "info", tmp_path / "run/run.mcap").returncode == 0
 
 
-def test_a_users_own_nodes_drive_the_sensors_and_raise_an_alert(hosts, tmp_path):
+def test_a_users_own_nodes_drive_the_sensors_and_raise_an_alert(shapely, hosts, tmp_path):
     driver = f"{{script: {EXAMPLES}/radio_driver.py, drives: [west, east, north]}}"
     scripts = f"scripts: {{radio: {driver}, guard: {EXAMPLES}/zone_alert.py}}"
     sensors = "nodes: [west, east, north], driver: mqtt"
@@ -237,6 +216,28 @@ def test_a_users_own_nodes_drive_the_sensors_and_raise_an_alert(hosts, tmp_path)
         assert json.loads(alert)["target"] == "tag1"
         deploy(fleet, "down")
     assert not services(hosts)
+
+
+def test_a_host_takes_from_its_own_sources_what_has_no_wheel_for_it(hosts, tmp_path, monkeypatch):
+    """As on 32-bit Raspberry Pi OS, whose pip.conf names piwheels. Nobody has python-sat here."""
+    monkeypatch.setenv("PIP_CONFIG_FILE", "/dev/null")
+    monkeypatch.setenv("PIP_NO_INDEX", "1")
+    monkeypatch.delenv("PIP_FIND_LINKS", raising=False)
+    host, (folder,) = hosts[0], tmp_path.glob("fleet.bundles/*")
+    next(folder.glob("python_sat-*")).unlink()
+    msgspec = shutil.move(next(folder.glob("msgspec-*")), tmp_path)
+    host.run("rm -rf /etc/xdg/pip; mkdir /opt/sources")
+    host.run("cat > /etc/pip.conf", "[global]\nno-index = true\nfind-links = /opt/sources\n")
+    fleet = write_fleet(tmp_path, f"broker: {HUB}\n{listing(hosts, 'nodes: a')}")
+    errors = deploy(fleet, "up", status=1).stderr
+    assert "error: pi1: neither the bundle nor this host's sources have msgspec" in errors
+
+    shutil.copy(msgspec, host.path("/opt/sources"))
+    with serving(fleet):
+        done = deploy(fleet, "up")
+    assert "1 of 1 nodes are connected" in done.stdout
+    assert "warning: pi1: neither the bundle nor this host's sources have python-sat" in done.stderr
+    assert host.run("ls /opt/motefleet/wheels").split() == [Path(msgspec).name]
 
 
 def test_a_host_that_cannot_be_trusted_or_used_is_named_and_left_alone(hosts, tmp_path):
@@ -255,42 +256,3 @@ def test_a_host_that_cannot_be_trusted_or_used_is_named_and_left_alone(hosts, tm
 
     typed = {"input": "open sesame\n", "start_new_session": True}
     assert "not installed" in deploy(fleet, "status", "--host=pi3", "--ask-sudo", **typed).stdout
-
-
-def test_under_systemd_the_unit_is_valid_enabled_and_removed(hosts, tmp_path):
-    """systemd cannot boot here, so a mock keeps the books. The unit is judged by the real one."""
-    program("systemd-analyze")
-    host = hosts[0]
-    mock = """#!/bin/sh
-        case $1 in
-            is-active|is-enabled) test -e /run/$2 && echo ${1#is-}; exit;;
-            restart) touch /run/$2;;
-        esac
-        echo "$@" >> /run/calls
-    """
-    host.run(
-        "mkdir -p /run/systemd/system /usr/local/bin; cd /usr/local/bin; "
-        "cat > systemctl; chmod +x systemctl",
-        mock,
-    )
-    broker = f"broker: {{url: 'mqtts://{host.address}', listen: 0.0.0.0, host: pi1}}\n"
-    nodes = f"nodes: {{'{ODD}': 'command:echo $HOME %n ; ${{X}}'}}"
-    fleet = write_fleet(tmp_path, broker + listing(hosts, nodes))
-    deploy(fleet, "up", "--wait=0")
-    assert "nothing to change" in deploy(fleet, "up", "--wait=0").stdout
-
-    assert host.run("systemd-analyze verify /etc/systemd/system/motefleet-*") == ""
-    node = "/etc/systemd/system/motefleet-node-*"
-    parsed = host.run(f"SYSTEMD_LOG_LEVEL=debug systemd-analyze verify {node}")
-    (command,) = [line for line in parsed.splitlines() if "Command Line:" in line]
-    # systemd shows the words quoted for a shell, and turns $$ into $ only as it starts them.
-    words = host.run(f"printf '%s\\n' {command.partition(':')[2]}").replace("$$", "$").splitlines()
-    assert words[-4:] == ["--driver=command:echo $HOME %n ; ${X}", "--run=default", "--", ODD]
-    assert "DevicePolicy: auto" in parsed
-    assert "DeviceAllow" not in parsed
-    assert "dialout" in host.run("id motefleet")
-
-    deploy(fleet, "down")
-    calls = [line.split()[0] for line in host.run("cat /run/calls").splitlines()]
-    started_ = ["daemon-reload", "enable", "restart", "enable", "restart"]
-    assert calls == [*started_, "disable", "disable", "daemon-reload"]

@@ -9,7 +9,9 @@ from tests.support import until
 
 OWN = ["alerts/radio", "client/radio", "log/radio", "answer/radio", "sense/a"]
 OTHERS = ["alerts/b", "client/b", "status/a", "ask/a", "part/a", "sense/b", "control"]
-OTHERS += ["track/t/radio", "link/a/radio", "journal/a"]
+OTHERS += ["track/t/radio", "link/a/radio", "journal/a", "scenario", "ask/@all", "fetch/a"]
+OTHERS += [f"{kind}/{name}" for kind in ("clock", "backlog") for name in ("a", "radio")]
+OTHERS += ["status/radio", "journal/radio", "part/radio", "fetch/radio"]
 
 
 def fleet_with(folder, scripts, more=""):

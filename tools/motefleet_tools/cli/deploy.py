@@ -16,11 +16,11 @@ from motefleet_tools.cli.output import clean, note, print_json, table
 if TYPE_CHECKING:
     from motefleet_tools.deploy.fleet import Host
     from motefleet_tools.deploy.rollout import Answers, Rollout
+    from motefleet_tools.deploy.ssh import Answer
 
 app = typer.Typer(help="Put nodes on real hosts, over SSH.", no_args_is_help=True)
 
 _FLEET = Path("fleet.yaml")
-_STATUS_S = 2.0
 
 
 def _hosts(context: typer.Context) -> "dict[str, Host]":
@@ -86,13 +86,18 @@ def bundle(
     if not re.fullmatch(PYTHON_VERSION, python):
         raise InputError(f"--python must be a version from 3.11 on, such as 3.13, not {python!r}")
     deployed, usual = read_fleet(fleet), ARCHITECTURES.get(arch or "", "")
-    hosts = [host for host in deployed.hosts.values() if host.programs]
-    targets = {(host.arch or usual, host.python or python) for host in hosts} or {(usual, python)}
+    targets: dict[tuple[str, str], bool] = {}
+    for host in deployed.hosts.values():
+        if (recording := deployed.records_on(host)) or host.programs:
+            target = host.arch or usual, host.python or python
+            targets[target] = targets.get(target, False) or recording
+    targets = targets or {(usual, python): False}
     if not all(target[0] for target in targets):
         raise InputError(f"{fleet}: give each host an `arch`, or add --arch")
-    for target in sorted(targets):
+    for target, recording in sorted(targets.items()):
         folder = bundle_folder(deployed, *target)
-        print(clean(f"{folder}: {len(build_bundle(folder, *target, deployed.packages))} wheels"))
+        wheels = build_bundle(folder, *target, deployed.packages, recording).wheels
+        print(clean(f"{folder}: {len(wheels)} wheels"))
 
 
 @app.command()
@@ -103,10 +108,15 @@ def up(
     dry_run: DryRun = False,
     ask_sudo: AskSudo = False,
     wait: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="For the nodes to reach the broker.")
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, help="For the nodes to reach the broker. 0 checks nothing."
+        ),
     ] = 60,
 ) -> int:
-    """Make credentials, install motefleet on each host, and start its nodes.
+    """Make credentials, install motefleet on each host, and start its services.
+
+    It fails if a node does not connect, or if a service or a driver keeps failing.
 
     \b
     Examples:
@@ -115,9 +125,9 @@ def up(
     """
     rollout = _rollout(fleet, host, ask_sudo)
     failed = _report(rollout.up(scenario_nodes(scenario), dry_run), dry_run, starting=True)
-    nodes = [node for each in rollout.hosts if each.name not in failed for node in each.programs]
-    absent = bool(nodes and wait and not dry_run) and not _arrive(rollout, nodes, wait)
-    return int(bool(failed) or absent)
+    hosts = [each for each in rollout.hosts if each.name not in failed]
+    works = dry_run or not wait or not hosts or _verify(rollout, hosts, wait)
+    return int(bool(failed) or not works)
 
 
 @app.command()
@@ -149,25 +159,25 @@ def status(
     Example:
       motefleet deploy status --json
     """
+    from motefleet.transport.topics import Topics
     from motefleet_tools.deploy.plan import roles
-    from motefleet_tools.deploy.rollout import node_states
     from motefleet_tools.introspect.connection import Unanswered
+    from motefleet_tools.introspect.graph import read_nodes, state_of
 
     rollout = _rollout(fleet, host, ask_sudo)
     answers, deployed = list(rollout.status()), rollout.fleet
     try:
-        awaited = [name for each in deployed.hosts.values() for name in each.programs]
-        states = node_states(deployed, awaited, _STATUS_S)
+        nodes = read_nodes(deployed.broker, Topics(deployed.run))
+        states = {name: state_of(status) for name, status in nodes.items()}
     except (Unanswered, InputError) as silence:
         note(f"warning: {silence}")
         states = {}
     rows = []
     for each, answer in answers:
-        if answer.error:
-            note(f"error: {each.name}: {answer.error}")
+        _runs(each, answer)
         for role in roles(deployed, each):
             service = "unknown" if answer.error else answer.states.get(role.unit, "not installed")
-            state = states.get(role.name) if role.kind != "broker" else None
+            state = states.get(role.name) if role.kind in ("node", "script") else None
             rows.append((each.name, *role, service, answer.manager or None, state))
     columns = ("host", "kind", "name", "service", "manager", "state")
     if json:
@@ -226,6 +236,8 @@ def _report(answers: "Answers", dry_run: bool, starting: bool = False) -> list[s
     for host, answer in answers:
         for change in answer.changes:
             print(clean(f"{host.name}: {'would ' * dry_run}{change}"), flush=True)
+        for warning in answer.warnings:
+            note(f"warning: {host.name}: {warning}")
         if answer.error:
             note(f"error: {host.name}: {answer.error}")
             failed.append(host.name)
@@ -239,23 +251,37 @@ def _report(answers: "Answers", dry_run: bool, starting: bool = False) -> list[s
     return failed
 
 
-def _arrive(rollout: "Rollout", nodes: list[str], wait: float) -> bool:
-    from motefleet_tools.deploy.rollout import node_states
+def _verify(rollout: "Rollout", hosts: "list[Host]", wait: float) -> bool:
+    """Say whether what `up` has started works, and if not, why."""
+    from motefleet_tools.deploy.arrival import await_nodes
     from motefleet_tools.introspect.connection import Denied, Unanswered
 
-    fleet = rollout.fleet
+    fleet, nodes = rollout.fleet, [node for host in hosts for node in host.programs]
+    errors, connected = [], False
     try:
-        states = node_states(fleet, nodes, wait)
+        if nodes and (absent := await_nodes(fleet, nodes, wait)):
+            late = f"not at {fleet.hub.address} after {wait:g} s: {', '.join(absent)}"
+            errors.append(f"{late}; see `motefleet deploy logs`")
+        connected = bool(nodes)
     except Unanswered as silence:
         if fleet.hub.host or isinstance(silence, Denied):
-            raise
-        note(f"{silence}; the nodes wait for `motefleet broker run --fleet {fleet.path}`")
-        return True
-    if absent := [node for node in nodes if node not in states]:
-        note(
-            f"error: not at {fleet.hub.address} after {wait:g} s: {', '.join(absent)}; "
-            "see `motefleet deploy logs`"
-        )
-    else:
+            errors.append(str(silence))
+        else:
+            note(f"{silence}; the nodes wait for `motefleet broker run --fleet {fleet.path}`")
+    for error in errors:
+        note(f"error: {error}")
+    failing = [host for host, answer in rollout.status(hosts) if not _runs(host, answer)]
+    if connected and not errors and not failing:
         print(f"{len(nodes)} of {len(nodes)} nodes are connected to {fleet.hub.address}")
-    return not absent
+    return not errors and not failing
+
+
+def _runs(host: "Host", answer: "Answer") -> bool:
+    """Report what fails on a host. Its answer has the log of each unit that keeps failing."""
+    if answer.error:
+        note(f"error: {host.name}: {answer.error}")
+    for unit, logged in answer.logs.items():
+        note(f"error: {host.name}: {unit} keeps failing; its log ends:")
+        for line in logged:
+            note(f"  {line}")
+    return not answer.error and not answer.logs

@@ -8,14 +8,19 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from motefleet.model.addresses import node_address
-from motefleet.transport.topics import EVERYONE, ROOT, Topics
+from motefleet.transport.topics import EVERYONE, LAUNCHER, ROOT, Topics
 
 _TOPICS = Topics("RUN")
+_RETAINED = ("control", "scenario", "part", "status", "client")
+_NOT_FOR_SCRIPTS = ("status", "journal", "clock", "backlog", "part", "fetch")
+"""With these under its own name, a script would pass for a sensor, and could set the clock."""
 
 
 class Permissions(NamedTuple):
     read: frozenset[str]
     write: frozenset[str]
+    deny: frozenset[str] = frozenset()
+    """Neither read nor written, whatever the wildcards of the other two allow."""
 
     def each(self, read: str, write: str, both: str) -> list[tuple[str, str]]:
         """Every topic once, in order, with the word for what is allowed on it."""
@@ -32,8 +37,10 @@ def node_permissions(name: str, sense_topics: Iterable[str | None]) -> Permissio
     """`sense_topics` are where its hardware publishes. None is the usual place."""
     node, t = node_address(name), _TOPICS
     read = [t.control, t.part(node), t.link(node, "+"), t.ask(node), t.ask(EVERYONE), t.client("+")]
+    read += [t.scenario, t.clock("+"), t.fetch(node)]
     read += [topic or t.sense(node) for topic in sense_topics]
     write = [t.status(node), t.link("+", node), t.journal(node), t.task(node), t.answer(node)]
+    write += [t.clock(node), t.backlog(node)]
     write += [t.all_of(kind).replace("#", f"+/{node}") for kind in ("track", "shortage")]
     return Permissions(_in_any_run(read), _in_any_run(write))
 
@@ -47,9 +54,16 @@ def sensor_permissions(name: str, sense_topics: Iterable[str | None]) -> Permiss
 def script_permissions(name: str, drives: Iterable[str]) -> Permissions:
     """A user's own node reads all but the links, and writes `WORD/NAME` for any word."""
     t, run = _TOPICS, f"{ROOT}/{_TOPICS.run}"
-    read = [t.control, f"{run}/+/+", t.all_of("track"), t.all_of("shortage")]
+    read = [t.control, t.scenario, f"{run}/+/+", t.all_of("track"), t.all_of("shortage")]
     write = [f"{run}/+/{node_address(name)}", *(t.sense(node_address(s)) for s in drives)]
-    return Permissions(_in_any_run(read), _in_any_run(write))
+    deny = [f"{run}/{kind}/{node_address(name)}" for kind in _NOT_FOR_SCRIPTS]
+    return Permissions(_in_any_run(read), _in_any_run(write), _in_any_run(deny))
+
+
+def recorder_permissions(run: str) -> Permissions:
+    """It reads one run, and asks only for what it has missed and for the scenario."""
+    t = Topics(run)
+    return Permissions(frozenset([f"{ROOT}/{run}/#"]), frozenset([t.fetch("+"), t.ask(LAUNCHER)]))
 
 
 def joined(permissions: Iterable[Permissions]) -> Permissions:
@@ -57,11 +71,12 @@ def joined(permissions: Iterable[Permissions]) -> Permissions:
     return Permissions(
         frozenset(topic for each in listed for topic in each.read),
         frozenset(topic for each in listed for topic in each.write),
+        frozenset(topic for each in listed for topic in each.deny),
     )
 
 
 def is_retained(topic: str) -> bool:
-    return topic.startswith((f"{ROOT}/+/control", f"{ROOT}/+/status/", f"{ROOT}/+/client/"))
+    return topic.startswith(tuple(f"{ROOT}/+/{kind}" for kind in _RETAINED))
 
 
 def _in_any_run(topics: Iterable[str]) -> frozenset[str]:

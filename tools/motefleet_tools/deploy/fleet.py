@@ -20,6 +20,8 @@ from motefleet.sensing import spec
 from motefleet.transport.broker import Broker, is_loopback, node_user, password_path
 from motefleet.transport.topics import ROOT, Topics
 from motefleet.transport.wire import MOST_PAYLOAD
+from motefleet_tools.deploy.grants import Grants, read_grants
+from motefleet_tools.deploy.recorder import Recorder, read_recorder
 from motefleet_tools.deploy.scripts import Script, read_packages, read_scripts
 from motefleet_tools.deploy.section import Section
 from motefleet_tools.formats.typed_yaml import compose, keyword
@@ -39,7 +41,7 @@ ARCHITECTURES = {
 """By the kernel's names and by Debian's."""
 PYTHON_VERSION = r"3\.(1[1-9]|[2-9]\d)"
 
-_KEYS: tuple[str, ...] = (
+_KEYS = (
     "format",
     "run",
     "secrets",
@@ -48,10 +50,22 @@ _KEYS: tuple[str, ...] = (
     "brokers",
     "defaults",
     "hosts",
+    "packages",
+    "recorder",
 )
-_KEYS += ("packages",)
 _BROKER_KEYS = ("url", "listen", "host")
-_SHARED_KEYS = ("user", "port", "key", "arch", "python", "broker", "driver", "files")
+_SHARED_KEYS = (
+    "user",
+    "port",
+    "key",
+    "arch",
+    "python",
+    "broker",
+    "driver",
+    "files",
+    "groups",
+    "paths",
+)
 _HOST_KEYS = ("address", "nodes", "scripts", *_SHARED_KEYS)
 _NAME = r"\w[\w.-]{0,63}"
 _ADDRESS = r"[\w:][\w.:%-]*"
@@ -84,10 +98,11 @@ class Host:
     files: tuple[Path, ...]
     scripts: dict[str, Script]
     """Users' own nodes, by name."""
+    grants: Grants
 
     @property
     def programs(self) -> list[str]:
-        """The names of all that runs there on motefleet's Python."""
+        """The names of its nodes, users' own among them."""
         return [*self.nodes, *self.scripts]
 
 
@@ -101,6 +116,10 @@ class Fleet:
     hosts: dict[str, Host]
     packages: tuple[str, ...] = ()
     """What pip is to fetch for the hosts, beyond motefleet's own needs."""
+    recorder: Recorder | None = None
+
+    def records_on(self, host: Host) -> bool:
+        return self.recorder is not None and self.recorder.host == host.name
 
     @property
     def hub(self) -> Site:
@@ -206,9 +225,10 @@ def read_fleet(path: str | os.PathLike[str]) -> Fleet:
             if (other.address, other.port or 22) == (host.address, host.port or 22):
                 raise listed.error(name, f"{name} is the same machine as {other.name}")
         hosts[name] = host
-    packages = read_packages(top)
+    packages, recorder = read_packages(top), read_recorder(top, hosts)
     secrets = top.file("secrets") or top.resolve(f"{path.stem}.secrets")
-    return Fleet(path, Topics(run).run, secrets, top.file("known_hosts"), sites, hosts, packages)
+    known_hosts = top.file("known_hosts")
+    return Fleet(path, Topics(run).run, secrets, known_hosts, sites, hosts, packages, recorder)
 
 
 def _checked_name(section: Section, name: str) -> str:
@@ -292,6 +312,7 @@ def _host(name: str, section: Section, sites: dict[str, Site], places: dict[str,
         nodes=nodes,
         files=files,
         scripts=scripts,
+        grants=read_grants(section),
     )
 
 

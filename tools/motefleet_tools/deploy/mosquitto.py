@@ -25,6 +25,7 @@ from motefleet_tools.deploy.secret_store import SecretStore
 from motefleet_tools.resources import data_folder
 
 CONFIG = "mosquitto.conf"
+RECORDER = "recorder"
 _ROUNDS = 101  # Mosquitto's own number. The passwords are random, so more would add nothing.
 _SALT_BYTES = 12
 _MOST_HEADER = 2**17
@@ -113,6 +114,8 @@ def _users(
     homes = {node: host.broker for host in hosts for node in host.nodes}
     users: dict[str, Users] = {name: {} for name in fleet.sites}
     users[hub][OPERATOR] = acl.operator_permissions(t for own in topics.values() for t in own if t)
+    if fleet.recorder is not None:
+        users[hub][RECORDER] = acl.recorder_permissions(fleet.run)
     for node in sorted({*nodes, *topics, *wired, *named("node.")}):
         if not node:
             raise InputError("a node's name cannot be empty")
@@ -142,6 +145,7 @@ def _acl(users: Users) -> str:
     blocks = []
     for user, allowed in users.items():
         lines = [f"topic {w} {topic}" for topic, w in allowed.each("read", "write", "readwrite")]
+        lines += [f"topic deny {topic}" for topic in sorted(allowed.deny)]
         blocks.append("\n".join([f"user {user}", *lines]))
     return fill("acl", users="\n\n".join(blocks))
 

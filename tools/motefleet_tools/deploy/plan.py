@@ -15,12 +15,25 @@ from msgspec.structs import replace
 
 from motefleet.client.discovery import Destination
 from motefleet.errors import InputError
-from motefleet.transport.broker import node_user
+from motefleet.transport.broker import Broker, node_user
+from motefleet_tools.deploy.bundle import Bundle
 from motefleet_tools.deploy.fleet import Fleet, Host
-from motefleet_tools.deploy.mosquitto import CONFIG, Setup, fill, script_user
-from motefleet_tools.deploy.on_host import BROKER_USER, FILES, NODE_USER, SECRETS, UNITS, VENV
+from motefleet_tools.deploy.mosquitto import CONFIG, RECORDER, Setup, fill, script_user
+from motefleet_tools.deploy.on_host import (
+    BROKER_USER,
+    FILES,
+    NODE_USER,
+    RECORDER_USER,
+    SECRETS,
+    UNITS,
+    VENV,
+    WORK,
+)
+from motefleet_tools.deploy.recorder import Recorder
 
 _LONGEST_SLUG = 40
+_PYTHON = (f"{VENV}/bin/python", "-I", "-m")
+_ALWAYS_WRITABLE = ("/dev/", "/proc/", "/sys/")
 
 
 class File(Struct):
@@ -32,24 +45,37 @@ class File(Struct):
         return f"File({len(self.data)} bytes)"
 
 
+Files = dict[str, File]
+
+
 class Service(Struct):
     command: list[str]
     folder: str
     user: str
-    fingerprint: str
+    groups: tuple[str, ...] = ()
+    paths: tuple[str, ...] = ()
+    """What it may write outside its user's home."""
+    links: tuple[str, ...] = ()
+    """The files that it finds in its folder."""
+    umask: int = 0o077
+    fingerprint: str = ""
     """Of all that it depends on. It is restarted when this changes."""
 
 
 class Plan(Struct):
     bundle: str | None
-    """The digest of the wheels, or None on a host without nodes."""
-    files: dict[str, File] = {}
+    """The digest of the wheels, or None on a host that runs nothing in Python."""
+    needed: tuple[str, ...] = ()
+    """Requirements that the wheels lack, and that the host must fetch itself."""
+    wanted: dict[str, str] = {}
+    """The same for those that it can do without, each with what a node then lacks."""
+    files: Files = {}
     services: dict[str, Service] = {}
 
 
 class Role(NamedTuple):
     kind: str
-    """`node`, `script` or `broker`."""
+    """`node`, `script`, `broker` or `recorder`."""
     name: str
 
     @property
@@ -73,65 +99,90 @@ def unit_word(word: str) -> str:
 def roles(fleet: Fleet, host: Host) -> list[Role]:
     brokers = [Role("broker", name) for name, site in fleet.sites.items() if site.host == host.name]
     scripts = [Role("script", name) for name in host.scripts]
-    return brokers + [Role("node", name) for name in host.nodes] + scripts
+    recorders = [Role("recorder", fleet.run)] * fleet.records_on(host)
+    return brokers + recorders + [Role("node", name) for name in host.nodes] + scripts
 
 
 def plan_host(
-    fleet: Fleet, host: Host, setup: Setup | None, bundle: str | None, mosquitto: str
+    fleet: Fleet, host: Host, setup: Setup | None, bundle: Bundle | None, mosquitto: str
 ) -> Plan:
     """`setup` is None for a broker without credentials. `mosquitto` is the program's path there."""
-    plan = Plan(bundle)
-    shared = {str(FILES / path.name): _users_file(fleet, path) for path in host.files}
+    plan = Plan(None) if bundle is None else Plan(bundle.digest, bundle.needed, bundle.wanted)
     for role in roles(fleet, host):
-        if role.kind != "broker":
-            command, files = _program(fleet, host, role, setup)
-            _add(plan, role, command, str(FILES), shared | files)
+        if role.kind in ("node", "script"):
+            _add(plan, role, *_node(fleet, host, role.name, setup))
+        elif role.kind == "recorder" and fleet.recorder is not None:
+            _add(plan, role, *_recorder(fleet, fleet.recorder, setup))
         elif setup is not None:
             folder = SECRETS / f"broker-{slug(role.name)}"
             files = {
                 str(folder / name): File(data, 0o600, BROKER_USER)
                 for name, data in setup.brokers[role.name].items()
             }
-            _add(plan, role, [mosquitto, "-c", CONFIG], str(folder), files)
+            _add(plan, role, Service([mosquitto, "-c", CONFIG], str(folder), BROKER_USER), files)
     return plan
 
 
-def _program(
-    fleet: Fleet, host: Host, role: Role, setup: Setup | None
-) -> tuple[list[str], dict[str, File]]:
-    name, script = role.name, host.scripts.get(role.name)
+def _login(
+    broker: Broker, setup: Setup | None, user: str, path: Path, owner: str
+) -> tuple[Broker, Files]:
+    """The broker as `user` reaches it from a host, with its password at `path`."""
+    if setup is None:
+        return broker, {}
+    authority = str(SECRETS / "authority.crt")
+    password = File(f"{setup.passwords[user]}\n".encode(), 0o600, owner)
+    broker = replace(broker, authority=authority, user=user, password_file=str(path))
+    return broker, {authority: File(setup.authority), str(path): password}
+
+
+def _node(fleet: Fleet, host: Host, name: str, setup: Setup | None) -> tuple[Service, Files]:
+    script, password = host.scripts.get(name), SECRETS / f"{slug(name)}.password"
     user = script_user(name) if script else node_user(name)
-    broker, files = fleet.sites[host.broker].address, {}
-    if setup is not None:
-        authority, password = str(SECRETS / "authority.crt"), f"{SECRETS}/{slug(name)}.password"
-        broker = replace(broker, authority=authority, password_file=password)
-        files[authority] = File(setup.authority)
-        files[password] = File(f"{setup.passwords[user]}\n".encode(), 0o600, NODE_USER)
-    python = [f"{VENV}/bin/python", "-I", "-m"]
+    broker, files = _login(fleet.sites[host.broker].address, setup, user, password, NODE_USER)
     if script is not None:
-        to = Destination(replace(broker, user=user if setup else None), fleet.run, name)
-        words = [json.encode(to).decode(), str(FILES / script.path.name), *script.arguments]
-        return [*python, "motefleet.client", *words], files
-    command = [*python, "motefleet", *broker.options()]
-    command += [f"--driver={driver}" for driver in fleet.drivers[name]]
-    return [*command, f"--run={fleet.run}", "--", name], files
+        to = json.encode(Destination(broker, fleet.run, name)).decode()
+        words = ["motefleet.client", to, str(FILES / script.path.name), *script.arguments]
+    else:
+        words = ["motefleet", *broker.options()]
+        words += [f"--driver={driver}" for driver in fleet.drivers[name]]
+        words += [f"--run={fleet.run}", "--", name]
+    shared = {str(FILES / path.name): _users_file(fleet, path) for path in host.files}
+    folder = str(WORK / slug(name))
+    service = Service([*_PYTHON, *words], folder, NODE_USER, *host.grants, links=tuple(shared))
+    return service, files | shared
 
 
-def _add(plan: Plan, role: Role, command: list[str], folder: str, files: dict[str, File]) -> None:
-    is_node = role.kind != "broker"
-    user = NODE_USER if is_node else BROKER_USER
+def _recorder(fleet: Fleet, recorder: Recorder, setup: Setup | None) -> tuple[Service, Files]:
+    """It uses the hub wherever its host is, so no bridge has to carry the whole run."""
+    password = SECRETS / "recorder/password"
+    broker, files = _login(fleet.hub.address, setup, RECORDER, password, RECORDER_USER)
+    command = [*_PYTHON, "motefleet_tools.bag.service", *broker.options(), f"--run={fleet.run}"]
+    command += ["-o", recorder.folder, f"--max-bag-size={recorder.max_bag_size}"]
+    command += [f"--max-bag-duration={recorder.max_bag_duration}"]
+    command += [f"--max-total-size={recorder.max_total_size}"]
+    folder = recorder.folder
+    return Service(command, folder, RECORDER_USER, paths=(folder,), umask=0o027), files
+
+
+def _add(plan: Plan, role: Role, service: Service, files: Files) -> None:
+    # Binding a device would keep the unit from starting while it is unplugged.
+    paths = [path for path in service.paths if not f"{path}/".startswith(_ALWAYS_WRITABLE)]
     unit = fill(
         "motefleet.service",
         description=f"motefleet {role.kind} {slug(role.name)}",
-        command=" ".join(map(unit_word, command)),
-        folder=folder,
-        user=user,
-        private_devices="no" if is_node else "yes",
+        command=" ".join(map(unit_word, service.command)),
+        folder=service.folder,
+        user=service.user,
+        groups=" ".join(service.groups),
+        paths=" ".join(map(unit_word, paths)),
+        no_hardware="no" if service.user == NODE_USER else "yes",
+        umask=f"{service.umask:04o}",
     )
     files = files | {str(UNITS / role.unit): File(unit.encode())}
-    fingerprint = hashlib.sha256(json.encode([files, is_node and plan.bundle])).hexdigest()
+    depends = [files, role.kind != "broker" and plan.bundle]
+    service.fingerprint = hashlib.sha256(json.encode(depends)).hexdigest()
     plan.files |= files
-    plan.services[role.unit] = Service(command, folder, user, fingerprint)
+    plan.services[role.unit] = service
 
 
 def _users_file(fleet: Fleet, path: Path) -> File:

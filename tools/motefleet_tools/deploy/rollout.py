@@ -3,25 +3,16 @@
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from threading import Lock
-from time import monotonic, sleep
 
 from motefleet.errors import InputError, unknown
-from motefleet.model.addresses import name_of
-from motefleet.runtime.topic_types import decode
-from motefleet.transport.topics import Topics, last_level
-from motefleet.transport.wire import UNREADABLE
-from motefleet_tools.deploy.bundle import build_bundle, bundle_folder, digest
+from motefleet_tools.deploy.bundle import Bundle, build_bundle, bundle_folder
 from motefleet_tools.deploy.fleet import Fleet, Host
 from motefleet_tools.deploy.mosquitto import Setup, configure
 from motefleet_tools.deploy.plan import Plan, plan_host, roles
 from motefleet_tools.deploy.ssh import Answer, Facts, HostFailed, Remote, load_pyinfra
-from motefleet_tools.introspect.connection import Connection, Denied, Unanswered
-from motefleet_tools.introspect.graph import state_of
 
 _AT_ONCE = 16
-_GLANCE_S = 0.25
 
 Answers = Iterator[tuple[Host, Answer]]
 
@@ -41,7 +32,7 @@ class Rollout:
         self.fleet = fleet
         self.hosts = [host for name, host in fleet.hosts.items() if not only or name in only]
         self._sudo_password = sudo_password
-        self._bundles: dict[tuple[str, str], list[Path] | InputError] = {}
+        self._bundles: dict[tuple[str, str, bool], Bundle | InputError] = {}
         self._bundling = Lock()
 
     def up(self, nodes: Iterable[str] = (), dry_run: bool = False) -> Answers:
@@ -58,8 +49,9 @@ class Rollout:
     def down(self, dry_run: bool = False) -> Answers:
         return self._each(lambda _, remote: remote.ask({"plan": Plan(None), "dry_run": dry_run}))
 
-    def status(self) -> Answers:
-        return self._each(lambda _, remote: remote.ask({}))
+    def status(self, hosts: list[Host] | None = None) -> Answers:
+        """Each unit's state, with the last lines of those that keep failing."""
+        return self._each(lambda _, remote: remote.ask({"watch": True}), hosts)
 
     def logs(self, lines: int, names: Collection[str] = ()) -> Answers:
         """The last lines of the nodes and brokers of these names, by default of all."""
@@ -84,24 +76,28 @@ class Rollout:
                 raise HostFailed(f"{self.fleet.path} says {said}, but the host has {found}")
         if facts.mosquitto is None and any(r.kind == "broker" for r in roles(self.fleet, host)):
             raise HostFailed("a broker needs Mosquitto 2; run `sudo apt install mosquitto` there")
-        wheels = self._wheels(facts) if host.programs else []
-        bundle = digest(wheels) if wheels else None
+        recording = self.fleet.records_on(host)
+        bundle = self._bundle(facts, recording) if host.programs or recording else None
         plan = plan_host(self.fleet, host, setup, bundle, facts.mosquitto or "mosquitto")
-        needless = dry_run or bundle == facts.bundle
-        return remote.ask({"plan": plan, "dry_run": dry_run}, [] if needless else wheels)
+        needless = dry_run or plan.bundle == facts.bundle
+        wheels = [] if bundle is None or needless else bundle.wheels
+        return remote.ask({"plan": plan, "dry_run": dry_run}, wheels)
 
-    def _wheels(self, facts: Facts) -> list[Path]:
+    def _bundle(self, facts: Facts, recording: bool) -> Bundle:
         target = facts.arch, facts.python
+        key = *target, recording
         with self._bundling:
-            if target not in self._bundles:
+            if key not in self._bundles:
                 try:
-                    folder = bundle_folder(self.fleet, *target)
-                    self._bundles[target] = build_bundle(folder, *target, self.fleet.packages)
+                    folder, packages = bundle_folder(self.fleet, *target), self.fleet.packages
+                    self._bundles[key] = build_bundle(
+                        folder, *target, packages, recording, offline=True
+                    )
                 except InputError as error:
-                    self._bundles[target] = error
-        if isinstance(wheels := self._bundles[target], InputError):
-            raise HostFailed(str(wheels))
-        return wheels
+                    self._bundles[key] = error
+        if isinstance(bundle := self._bundles[key], InputError):
+            raise HostFailed(str(bundle))
+        return bundle
 
     def _each(
         self, work: Callable[[Host, Remote], Answer], hosts: list[Host] | None = None
@@ -122,30 +118,3 @@ class Rollout:
             yield from pool.map(visit, hosts, remotes)
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def node_states(fleet: Fleet, awaited: Collection[str], seconds: float) -> dict[str, str]:
-    """What the nodes say at the hub, once all of `awaited` are there or the time is up.
-
-    Raises `Unanswered` if the hub is away, though one that `up` starts is given that time too.
-    """
-    deadline, states = monotonic() + seconds, dict[str, str]()
-    with _connect(fleet, deadline if fleet.hub.host else 0) as connection:
-        while not states.keys() >= set(awaited) and monotonic() < deadline:
-            for topic, payload in connection.poll(_GLANCE_S):
-                name = name_of(last_level(topic))
-                try:
-                    states[name] = state_of(decode(topic, payload))
-                except UNREADABLE:  # as when a will has cleared it
-                    states.pop(name, None)
-    return states
-
-
-def _connect(fleet: Fleet, deadline: float) -> Connection:
-    while True:
-        try:
-            return Connection(fleet.broker, [*map(Topics(fleet.run).all_of, ("status", "client"))])
-        except Unanswered as silence:
-            if isinstance(silence, Denied) or monotonic() > deadline:
-                raise
-        sleep(_GLANCE_S)

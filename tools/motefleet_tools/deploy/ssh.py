@@ -67,6 +67,7 @@ class Answer(Struct):
     manager: str = ""
     """`systemd` or `loop`."""
     changes: list[str] = []
+    warnings: list[str] = []
     states: dict[str, str] = {}
     logs: dict[str, list[str]] = {}
     error: str | None = None
