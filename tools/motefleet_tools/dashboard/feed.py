@@ -1,11 +1,12 @@
-"""What the page is told: the run's setup, which never changes, and frames that say what has.
+"""What the page is told: the run's setup, and frames that say what has changed.
 
 Users' names are only ever values in lists, never keys, so none can mean anything to JavaScript.
 The first frame of any answer is whole, and each later one has only what differs.
+Moments from before or after an update of the layout are shown with the sensors of this scenario.
 """
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import ceil, hypot, log10
 from typing import Any
 
@@ -19,11 +20,12 @@ from motefleet_tools.result.result import Result
 from motefleet_tools.scenario.field import Field
 from motefleet_tools.scenario.scenario import Scenario
 from motefleet_tools.timeline.health import Health
-from motefleet_tools.timeline.moment import Moment
+from motefleet_tools.timeline.moment import Moment, NodeState
 from motefleet_tools.timeline.series import Numbered, thinned
 
 MOST_BYTES = 4_000_000
 """Of an answer's frames, unless three frames alone are more."""
+_ABSENT = NodeState("absent", None, (), 0, 0, None)
 
 
 class Feed:
@@ -79,9 +81,9 @@ class Feed:
             "t": moment.t,
             "phase": moment.phase,
             "nodes": [
-                (self._nodes[name], node)
-                for name, node in moment.nodes.items()
-                if before is None or node != before.nodes[name]
+                (index, moment.nodes.get(name, _ABSENT))
+                for name, index in self._nodes.items()
+                if before is None or moment.nodes.get(name) != before.nodes.get(name)
             ],
             "core": moment.core,
             "sessions": moment.sessions,
@@ -103,7 +105,7 @@ class Feed:
                 (
                     name,
                     *(round(c, self._digits) for c in place),
-                    [self._nodes[sensor] for sensor in members(moment.assignment[name])],
+                    self._indices(members(moment.assignment[name])),
                     int(name in moment.short),
                     self._estimate(moment.estimates.get(name)),
                 )
@@ -113,9 +115,12 @@ class Feed:
             frame["health"] = [
                 (self._nodes[name], *_health(health))
                 for name, health in moment.health.items()
-                if before is None or health != before.health.get(name)
+                if name in self._nodes and (before is None or health != before.health.get(name))
             ]
         return frame
+
+    def _indices(self, sensors: Iterable[str]) -> list[int]:
+        return [self._nodes[sensor] for sensor in sensors if sensor in self._nodes]
 
     def _estimate(self, estimate: Estimate | None) -> tuple[Any, ...] | None:
         """One without a covariance gets that of a circle."""
@@ -130,7 +135,7 @@ class Feed:
             for pair in values.items()
         ]
         numbers = (float(f"{number:.3g}") for number in spread)
-        used = [self._nodes[sensor] for sensor in estimate.sensors if sensor in self._nodes]
+        used = self._indices(estimate.sensors)
         place = estimate.z, estimate.latitude, estimate.longitude
         return estimate.t, *numbers, used, residuals, *place
 
@@ -148,7 +153,7 @@ def _health(health: Health) -> tuple[Any, ...]:
     reading = None if last is None else (last.t, last.target, list(last.values.items()))
     return (
         *(health.readings, reading, health.rate, health.dropped),
-        *(health.rejected, health.measurements, health.faulty, health.trouble),
+        *(health.rejected, health.measurements, health.faulty, health.trouble, health.sources),
     )
 
 

@@ -15,9 +15,9 @@ from motefleet.model import Problem, Value
 from motefleet.model.addresses import name_of, node_address
 from motefleet.model.domains import members
 from motefleet.tracking.messages import Estimate
-from motefleet.transport.wire import Report, served
+from motefleet.transport.wire import NodeHealth, Report, served
 from motefleet_tools.scenario.field import Point
-from motefleet_tools.timeline.health import Health, health_of
+from motefleet_tools.timeline.health import Health, health_of, problems_of
 from motefleet_tools.timeline.sessions import Session
 from motefleet_tools.timeline.state import FleetState, Phase
 
@@ -43,6 +43,8 @@ class NodeState(Struct, frozen=True, array_like=True, gc=False):
     sent: int
     received: int
     error: str | None
+    health: NodeHealth | None = None
+    problems: tuple[str, ...] = ()
 
 
 class Moment(Struct, frozen=True, kw_only=True):
@@ -150,7 +152,8 @@ class MomentBuilder:
             return NodeState("dead" if node in dead else "absent", None, (), *counts, error)
         report = status.report or Report()
         serving = ", ".join(served(report.serving)) or None
-        return NodeState(status.state, serving, tuple(report.values), *counts, error)
+        health = status.health, problems_of(status)
+        return NodeState(status.state, serving, tuple(report.values), *counts, error, *health)
 
 
 class ConstraintCheck:

@@ -1,7 +1,7 @@
 // The two charts over time. A series is a look and its [t, value] points; a null value is a gap.
 "use strict";
 
-function drawChart(element, series, duration, now) {
+function drawChart(element, series, { start, duration }, now) {
   const { width, height } = element.getBoundingClientRect();
   const [left, right, top, bottom] = [40, width - 12, 6, height - 17];
   const values = series.flatMap(([, points]) => points.map(([, v]) => v)).filter((v) => v !== null);
@@ -9,8 +9,8 @@ function drawChart(element, series, duration, now) {
   const rung = roundStep(Math.max((most - least) / 3, values.every(Number.isInteger) ? 1 : 1e-6));
   const low = Math.floor(least / rung);
   const high = Math.max(Math.ceil(most / rung), low + 1);
-  const span = Math.max(duration, 0.01);
-  const x = (t) => left + ((right - left) * t) / span;
+  const length = Math.max(duration - start, 0.01);
+  const x = (t) => left + ((right - left) * (t - start)) / length;
   const y = (value) => bottom - ((bottom - top) * (value / rung - low)) / (high - low);
 
   const parts = [];
@@ -19,9 +19,15 @@ function drawChart(element, series, duration, now) {
     parts.push(Marks.lines("grid", [[[left, level], [right, level]]]));
     parts.push(svg("text", { x: left - 5, y: level + 4, "text-anchor": "end" }, [brief(step * rung)]));
   }
-  for (let t = 0, step = roundStep(span / 5); t <= span * 1.001; t += step) {
+  const [size, unit] = timeUnit(length / 5);
+  const step = size * roundStep(length / 5 / size);
+  // Far into a run, times are too long for the axis, and are counted back from the newest.
+  const origin = start > 100 * step ? duration : 0;
+  for (let t = origin + step * Math.ceil((start - origin) / step); t <= start + length * 1.001; t += step) {
     const anchor = x(t) > right - 12 ? "end" : "middle";
-    parts.push(svg("text", { x: x(t), y: height - 3, "text-anchor": anchor }, [`${brief(t)} s`]));
+    const count = Math.round((t - origin) / step) * step || 0;
+    const text = origin && !count ? "newest" : `${brief(count / size)} ${unit}`.replace("-", "−");
+    parts.push(svg("text", { x: x(t), y: height - 3, "text-anchor": anchor }, [text]));
   }
   for (const [look, points] of series) {
     const runs = [[]];
@@ -48,14 +54,14 @@ function progressOf({ field, weighted, tick }) {
 }
 
 /** Messages come in bursts, one a tick, so a rate is taken over whole ticks. */
-function rateOf({ frames, setup, duration }) {
+function rateOf({ frames, setup, start, duration }) {
   const unit = setup.tick ?? 0.01;
-  const width = unit * Math.max(Math.ceil(duration / 80 / unit), 1);
+  const width = unit * Math.max(Math.ceil((duration - start) / 80 / unit), 1);
   // A cycle's messages are all sent at its start, and are drawn over its length.
   const shift = setup.tick === null ? unit : 0;
   const drawnAt = ({ t }) => Math.min(t + shift, duration);
   const points = [];
-  let from = { t: -shift, messages: frames[0].messages === null ? null : 0 };
+  let from = { t: start - shift, messages: frames[0].messages === null ? null : 0 };
   for (const frame of frames) {
     if (frame.messages === null || from.messages === null) {
       points.push([drawnAt(from), null]);
@@ -80,10 +86,10 @@ class Charts {
   }
 
   draw(now) {
-    const { frames, duration } = this.timeline;
-    const begun = frames.filter((frame) => frame.phase !== "gather");
+    const { timeline } = this;
+    const begun = timeline.frames.filter((frame) => frame.phase !== "gather");
     const series = this.curves.map(([look, , read]) => [look, begun.map((frame) => [frame.t, read(frame)])]);
-    drawChart(byId("progress"), series, duration, now);
-    drawChart(byId("rate"), [["traffic", rateOf(this.timeline)]], duration, now);
+    drawChart(byId("progress"), series, timeline, now);
+    drawChart(byId("rate"), [["traffic", rateOf(timeline)]], timeline, now);
   }
 }

@@ -29,6 +29,13 @@ const brief = (value) => value.toLocaleString("en", { notation: "compact", maxim
 const precise = (value, digits = 3) => value.toLocaleString("en", { maximumSignificantDigits: digits });
 const shortened = (name, most) => (name.length > most ? `…${name.slice(1 - most)}` : name);
 
+const timeUnit = (seconds) => [[86400, "days"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= size) ?? [1, "s"];
+
+function span(seconds) {
+  const [size, unit] = timeUnit(seconds / 2);
+  return `${(seconds / size).toFixed(1)} ${unit}`;
+}
+
 /** The least of 1, 2, 5, 10, 20 and so on that is at least `value`. */
 function roundStep(value) {
   const power = 10 ** Math.floor(Math.log10(value));

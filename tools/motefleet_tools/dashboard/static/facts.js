@@ -33,11 +33,21 @@ class FieldFacts {
 
   /** The sensors that need someone's attention, each with a few words on why. */
   ailing(view) {
-    return view.nodes.flatMap(({ state }, spot) => {
+    return view.nodes.flatMap(({ state, problems }, spot) => {
       const health = view.health[spot];
       if (state === "dead" || state === "failed") return [[spot, "dead"]];
-      if (this.leftOut(view, spot)) return [[spot, `left out: ${health.faulty}`]];
-      return health?.trouble.length ? [[spot, health.trouble.join("; ")]] : [];
+      const why = this.leftOut(view, spot) ? [`left out: ${health.faulty}`] : [];
+      why.push(...FieldFacts.driverProblems(health), ...problems);
+      return why.length ? [[spot, why.join("; ")]] : [];
+    });
+  }
+
+  /** Trouble that is over is left out. Older recordings do not say whether it is. */
+  static driverProblems({ sources, trouble } = { sources: [], trouble: [] }) {
+    if (!sources.length) return trouble;
+    return sources.flatMap(({ name, state, cause }) => {
+      if (state === "down") return [`${name}: ${cause}`];
+      return state === "silent" ? trouble.filter((text) => text.startsWith(`${name}: nothing came`)) : [];
     });
   }
 
@@ -66,15 +76,22 @@ class FieldFacts {
   }
 
   health(view, spot) {
-    const { readings, last, rate, dropped, rejected, measurements, faulty, trouble } = view.health[spot];
+    const { readings, last, rate, dropped, rejected, measurements, faulty, trouble, sources } = view.health[spot];
     const share = (part, whole) => (part ? `${precise(Math.min((100 * part) / whole, 100), 2)}%` : "none");
-    const rows = trouble.map((text) => ["driver", text]);
+    const rows = sources.map(({ name, state, restarts, cause }) => {
+      const count = restarts ? `, ${figure(restarts)} restart${restarts > 1 ? "s" : ""}` : "";
+      return ["driver", `${name}: ${state}${count}${cause ? `: ${cause}` : ""}`];
+    });
+    const present = FieldFacts.driverProblems(view.health[spot]);
+    const past = trouble.filter((text) => !present.some((problem) => text.startsWith(problem)));
+    if (!sources.length) rows.push(...trouble.map((text) => ["driver", text]));
+    else if (past.length) rows.push(["earlier", past.slice(-3).join("; ")]);
     if (faulty) rows.unshift(["faulty", this.leftOut(view, spot) ? `left out: ${faulty}` : `in use again; earlier: ${faulty}`]);
     if (last) {
       const [t, target, values] = last;
       const age = Math.max(view.t - t, 0);
       const read = values.map(([quantity, value]) => this.value(quantity, value)).join(", ") || "a detection";
-      rows.push(["last reading", `${read} of ${target}, ${age.toFixed(1)} s ago`]);
+      rows.push(["last reading", `${read} of ${target}, ${span(age)} ago`]);
       // By then a node would have reported a later reading, if there were one.
       const silent = age > this.setup.routine + 2 * this.setup.tick + 3 / (rate ?? 1);
       if (rate !== null) rows.push(["rate", `${silent ? "silent; it was " : ""}${precise(rate)} a second`]);

@@ -39,13 +39,24 @@ class Inspector {
   }
 
   ofSpot(view, spot) {
-    const { state, sent, received, error } = view.nodes[this.map.nodeOf(spot)];
+    const { state, sent, received, error, machine, problems } = view.nodes[this.map.nodeOf(spot)];
     const facts = this.map.spotFacts(view, spot);
     const heading = facts.findIndex((row) => row.length === 1);
-    facts.splice(heading < 0 ? facts.length : heading, 0, ["messages", `${figure(sent)} sent, ${figure(received)} received`]);
+    facts.splice(heading < 0 ? facts.length : heading, 0, ...Inspector.ofMachine(machine), ["messages", `${figure(sent)} sent, ${figure(received)} received`]);
     // A node is idle between messages, even while its sensor serves a moving target.
     const up = this.map.moving && (state === "idle" || state === "busy");
-    return [["state", up ? "up" : state === "absent" ? "not heard yet" : state], ...(error === null ? [] : [["error", error]]), ...facts];
+    const errors = [...(error === null ? [] : [["error", error]]), ...problems.map((text) => ["problem", text])];
+    return [["state", up ? "up" : state === "absent" ? "not heard yet" : state], ...errors, ...facts];
+  }
+
+  static ofMachine(machine) {
+    if (!machine) return [];
+    const { uptime = 0, clock_offset: offset, temperature, under_voltage: low } = machine;
+    const rows = [["uptime", span(uptime)]];
+    if (offset !== undefined) rows.push(["clock offset", `${figure(Math.round(1000 * offset) || 0)} ms`]);
+    if (temperature !== undefined) rows.push(["temperature", `${temperature.toFixed(1)} °C`]);
+    if (low !== undefined) rows.push(["under-voltage", low ? "yes" : "no"]);
+    return rows;
   }
 
   list(rows) {

@@ -23,7 +23,9 @@ async function listen(viewer) {
       after = news.frames.at(-1)?.serial ?? after;
       frames = news.frames.length + (news.setup ? 0 : frames);
       // The server keeps a thinned history of bounded length: start again from that.
+      // A page that is left paused takes no more frames until it follows again.
       if (frames > MOST_FRAMES && viewer.player.following) token = "";
+      else if (frames > 2 * MOST_FRAMES) after = Number.MAX_SAFE_INTEGER;
     }
     await new Promise((resolve) => setTimeout(resolve, news ? POLL_MS : RETRY_MS));
   }

@@ -24,7 +24,8 @@ class Player {
   }
 
   offerSpeeds() {
-    const { duration, setup } = this.timeline;
+    const { setup } = this.timeline;
+    const duration = this.timeline.duration - this.timeline.start;
     const fitting = roundStep(Math.max(duration / Player.SECONDS, 0.01));
     const usual = setup.tick === null ? fitting : Math.max(1, roundStep(Math.max(duration / 120, 1)));
     if (usual === this.usual) return;

@@ -15,6 +15,10 @@ class Timeline {
     return this.frames.length - 1;
   }
 
+  get start() {
+    return this.frames[0].t;
+  }
+
   get duration() {
     return this.frames.at(-1).t;
   }
@@ -49,11 +53,11 @@ class Timeline {
     if (index < this.reached) this.rewind();
     while (this.reached < index) {
       const frame = this.frames[++this.reached];
-      for (const [node, [state, serving, hosts, sent, received, error]] of frame.nodes) {
-        this.nodes[node] = { state, serving, hosts, sent, received, error };
+      for (const [node, [state, serving, hosts, sent, received, error, machine, problems]] of frame.nodes) {
+        this.nodes[node] = { state, serving, hosts, sent, received, error, machine, problems };
       }
-      for (const [node, readings, last, rate, dropped, rejected, measurements, faulty, trouble] of frame.health ?? []) {
-        this.health[node] = { readings, last, rate, dropped, rejected, measurements, faulty, trouble };
+      for (const [node, readings, last, rate, dropped, rejected, measurements, faulty, trouble, sources] of frame.health ?? []) {
+        this.health[node] = { readings, last, rate, dropped, rejected, measurements, faulty, trouble, sources };
       }
       const estimates = frame.targets.map(({ estimate }) => estimate).filter(Boolean);
       for (const { used } of estimates) for (const sensor of used) this.trusted.add(sensor);
