@@ -40,7 +40,7 @@ def test_it_writes_the_same_bytes_as_the_mcap_library(seed):
                 assert channels[-1] == reference.register_channel(name, "json", schema)
             case _:
                 channel = rng.choice(channels)
-                file.add_message(channel, time, data)
+                file.add_messages(time, [channel], [data])
                 reference.add_message(channel, time, data, time)
     file.finish()
     reference.finish()
@@ -52,7 +52,7 @@ def test_a_full_chunk_is_written_unasked_and_can_be_found_by_time():
     file = McapFile(stream, "lib 1")
     channel = file.add_channel("topic", "json", 0)
     for time in range(10):
-        file.add_message(channel, time, bytes([time]) * (CHUNK_BYTES // 2))
+        file.add_messages(time, [channel], [bytes([time]) * (CHUNK_BYTES // 2)])
     file.finish()
     stream.seek(0)
     reader = make_reader(stream, validate_crcs=True)

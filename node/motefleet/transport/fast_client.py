@@ -103,14 +103,14 @@ class FastClient(PlainClient):
         unread, at = self._unread, 0
         if _body(unread, 0) is None:  # a long packet is not copied again with each part of it
             return
-        data = bytes(unread)
+        data, new = bytes(unread), tuple.__new__  # which spares a call in Python for each message
         while (bounds := _body(data, at)) is not None:
             start, end = bounds
             if data[at] & ~_RETAIN == _PUBLISH:
                 split = start + 2 + int.from_bytes(data[start : start + 2])
                 topic = data[start + 2 : split].decode("utf-8", "replace")
                 kind = Retained if data[at] & _RETAIN else Incoming
-                arrived.append(kind(topic, data[split:end]))
+                arrived.append(new(kind, (topic, data[split:end])))
             else:
                 self._for_paho = data[at:end]
                 self.loop_read()

@@ -31,6 +31,8 @@ NUMBERED = ("status", "track", "shortage", "journal")
 """The kinds of topic from which `Streams` learns what there is."""
 _FLUSH_S = 0.5
 _NAP_S = 0.01
+_LONGEST_NAP_S = 0.05
+_BUSY_RATE = 1000  # messages a second, from which the naps grow
 _ASK_S = 5.0
 _SLICE = 250  # messages between two looks at the size of the part
 
@@ -80,7 +82,7 @@ class Capture:
         self._subscriber, self._topics, self._say = subscriber, topics, say
         self._keep, self._wanted, self._on_run = keep, wanted, on_run
         self._links = topics.all_of("link").removesuffix("#")
-        self._zero = monotonic()
+        self._zero = self._quiet_at = monotonic()
         self._flush_at = self._polled_at = self._ask_at = 0.0
         self._connected, self._writing = subscriber.connected, False
         self._rank, self._runs, self._said = (-1, False), 0, ""
@@ -111,8 +113,12 @@ class Capture:
 
     def poll(self) -> None:
         """Waits a moment first, since waking for each message costs more than writing it."""
-        sleep(max(self._polled_at + _NAP_S - monotonic(), 0))
-        self.take(self._subscriber.poll(POLL_S))
+        busy = self._polled_at - self._quiet_at
+        nap = min(max(busy / 20, _NAP_S), _LONGEST_NAP_S)
+        sleep(max(self._polled_at + nap - monotonic(), 0))
+        self.take(arrived := self._subscriber.poll(POLL_S))
+        if len(arrived) < _BUSY_RATE * nap:
+            self._quiet_at = self._polled_at
 
     def take(self, arrived: Sequence[Incoming]) -> None:
         self._polled_at = now = monotonic()

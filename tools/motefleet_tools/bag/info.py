@@ -68,8 +68,9 @@ def info_of(bag: Bag) -> Info:
     gaps = _recorders_gaps(bag) if label.filtered else streams.gaps()
     if label.source == "sim":  # its recorder misses nothing, and its nodes report only news
         gaps = []
+    gaps = [gap for gap in gaps if gap.end > first]  # protocol 1 gave no times, so shows none
     if label.part:
-        gaps = [Gap(0, round(first, 3), _EARLIER_PARTS), *(g for g in gaps if g.end > first)]
+        gaps.insert(0, Gap(0, round(first, 3), _EARLIER_PARTS))
     types = {topic: type_of(topic, bag.topics) for topic in sorted(counts)}
     parts = [
         PartInfo(_text(p.path.name), p.path.stat().st_size, p.label.start, p.cut is not None)

@@ -2,12 +2,13 @@
 
 The bytes are those of the library's own `Writer`, which does not suit a recorder. It makes some
 thirty calls for each message, keeps every chunk's index as objects in ten times the memory, and
-leaves half a record when Ctrl-C comes. Here a message is added in one step, and the writing of a
+leaves half a record when Ctrl-C comes. Here messages are added in one step, and the writing of a
 chunk is not interrupted, so `finish` works after any interruption.
 """
 
 from collections import Counter, defaultdict
-from struct import Struct
+from collections.abc import Sequence
+from struct import Struct, pack
 from typing import BinaryIO
 from zlib import crc32
 
@@ -24,14 +25,15 @@ CHUNK_BYTES = 2**20
 RECORD_HEAD = Struct("<BQ")  # opcode, length of the rest
 MESSAGE_HEAD = Struct("<BQHIQQ")  # then channel, sequence, log time, publish time
 _INDEX_HEAD = Struct("<BQHI")  # then channel, length of the entries
-_INDEX_ENTRY = Struct("<QQ")  # log time, offset in the chunk
+_INDEX_ENTRY_BYTES = 16  # log time, offset in the chunk
 _FOOTER_HEAD = Struct("<BQQQ")  # then where the summary and its offsets start; a CRC follows
 _MESSAGE = int(Opcode.MESSAGE)
 _MESSAGE_FIELDS = MESSAGE_HEAD.size - RECORD_HEAD.size
 _INDEX_FIELDS = _INDEX_HEAD.size - RECORD_HEAD.size
 _FOOTER_FIELDS = _FOOTER_HEAD.size - RECORD_HEAD.size + 4
 
-_DEFINITION = 0  # in place of a channel, before the record of a schema or a channel
+_Batch = tuple[int, Sequence[int], Sequence[bytes]]
+"""A time, and its messages' channels and data."""
 
 _SUMMARY = (
     Opcode.SCHEMA,
@@ -44,16 +46,18 @@ _SUMMARY = (
 
 
 class McapFile:
-    """Times are in nanoseconds, and those of messages must never go back.
+    """Times are in nanoseconds, and those of messages must never go back. `level` is zstd's.
 
     After one write has failed, all fail: a cut file can be read, but not one with a gap.
     """
 
-    def __init__(self, stream: BinaryIO, library: str) -> None:
+    def __init__(self, stream: BinaryIO, library: str, level: int = 3) -> None:
+        self._level = level
         self._stream = stream
         self._size = 0
         self._failure: tuple[object, ...] = ()
-        self._pending: list[tuple[int, int, bytes]] = []
+        self._pending: list[_Batch | bytes] = []
+        """The records of schemas and channels are here as bytes."""
         self._pending_bytes = 0
         self._summary: dict[Opcode, list[bytes]] = {opcode: [] for opcode in _SUMMARY}
         self._summary_bytes = 0
@@ -63,7 +67,7 @@ class McapFile:
 
     @property
     def message_count(self) -> int:
-        return self._messages.total() + sum(c != _DEFINITION for c, _, _ in self._pending)
+        return self._messages.total() + sum(len(channels) for _, channels, _ in self._batches())
 
     @property
     def size(self) -> int:
@@ -89,9 +93,10 @@ class McapFile:
         self._define(Opcode.CHANNEL, channel)
         return number
 
-    def add_message(self, channel: int, time: int, data: bytes) -> None:
-        self._pending.append((channel, time, data))
-        self._pending_bytes += MESSAGE_HEAD.size + len(data)
+    def add_messages(self, time: int, channels: Sequence[int], data: Sequence[bytes]) -> None:
+        """At least one, each with its channel."""
+        self._pending.append((time, channels, data))
+        self._pending_bytes += MESSAGE_HEAD.size * len(data) + sum(map(len, data))
         if self._pending_bytes > CHUNK_BYTES:
             self._end_chunk()
 
@@ -144,15 +149,13 @@ class McapFile:
         data, by_channel = _chunk_of(self._pending)
         if not by_channel:
             return
-        first, last = (
-            next(time for channel, time, _ in order if channel != _DEFINITION)
-            for order in (self._pending, reversed(self._pending))
-        )
+        batches = self._batches()
+        first, last = batches[0][0], batches[-1][0]
         self._pending, self._pending_bytes = [], 0
         self._first, self._last = self._first if self._messages else first, last
         chunk = records.Chunk(
             compression="zstd",
-            data=zstandard.compress(data),
+            data=zstandard.compress(data, self._level),
             message_start_time=first,
             message_end_time=last,
             uncompressed_crc=crc32(data),
@@ -161,10 +164,10 @@ class McapFile:
         start, length = self._put(_packed(chunk))
         offsets = {}
         for channel, entries in by_channel.items():
-            size = len(entries)
+            size = len(entries) * _INDEX_ENTRY_BYTES // 2
             head = _INDEX_HEAD.pack(Opcode.MESSAGE_INDEX, _INDEX_FIELDS + size, channel, size)
-            offsets[channel], _ = self._put(head + entries)
-            self._messages[channel] += size // _INDEX_ENTRY.size
+            offsets[channel], _ = self._put(head + pack(f"<{len(entries)}Q", *entries))
+            self._messages[channel] += len(entries) // 2
         index = records.ChunkIndex(
             message_start_time=first,
             message_end_time=last,
@@ -177,6 +180,9 @@ class McapFile:
             uncompressed_size=len(data),
         )
         self._list(Opcode.CHUNK_INDEX, index)
+
+    def _batches(self) -> list[_Batch]:
+        return [each for each in self._pending if not isinstance(each, bytes)]
 
     def _statistics(self) -> records.Statistics:
         return records.Statistics(
@@ -195,7 +201,7 @@ class McapFile:
         packed = _packed(record)
         self._summary[opcode].append(packed)
         self._summary_bytes += len(packed)
-        self._pending.append((_DEFINITION, 0, packed))
+        self._pending.append(packed)
         self._pending_bytes += len(packed)
 
     def _list(self, opcode: Opcode, record: records.McapRecord) -> None:
@@ -216,15 +222,18 @@ class McapFile:
         return offset, len(data)
 
 
-def _chunk_of(pending: list[tuple[int, int, bytes]]) -> tuple[bytearray, dict[int, bytearray]]:
-    """The records, and each channel's index entries."""
-    chunk, entries = bytearray(), defaultdict[int, bytearray](bytearray)
-    head, entry = MESSAGE_HEAD.pack, _INDEX_ENTRY.pack
-    for channel, time, data in pending:
-        if channel != _DEFINITION:
-            entries[channel] += entry(time, len(chunk))
+def _chunk_of(pending: list[_Batch | bytes]) -> tuple[bytearray, dict[int, list[int]]]:
+    """The records, and each channel's index: a time and an offset for each message."""
+    chunk, entries, head = bytearray(), defaultdict[int, list[int]](list), MESSAGE_HEAD.pack
+    for each in pending:
+        if isinstance(each, bytes):
+            chunk += each
+            continue
+        time, channels, payloads = each
+        for channel, data in zip(channels, payloads, strict=True):
+            entries[channel] += time, len(chunk)
             chunk += head(_MESSAGE, _MESSAGE_FIELDS + len(data), channel, 0, time, time)
-        chunk += data
+            chunk += data
     return chunk, entries
 
 

@@ -68,7 +68,7 @@ class PartReader:
         """The attachment of this name that comes before the first message, if one does."""
         for found in self._records({Opcode.ATTACHMENT, Opcode.CHUNK}, _attachment):
             if found is None or found.name == name:
-                return found and found.data
+                return None if found is None else bytes(found.data)
         return None
 
     def retained(self) -> list[Recorded]:

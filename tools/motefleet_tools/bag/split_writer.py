@@ -105,7 +105,7 @@ class SplitWriter:
         if (writer := self._writer) is not None:
             try:
                 long = self.time >= self.label.start + self._limits.duration
-                if not writer.count or not (long or writer.reaches(self._split_size)):
+                if writer.empty or not (long or writer.reaches(self._split_size)):
                     return True
             except OSError as error:
                 self._fail(error)

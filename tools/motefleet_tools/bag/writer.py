@@ -25,11 +25,16 @@ from motefleet_tools.bag.mcap_file import McapFile
 from motefleet_tools.bag.schemas import schema_name, schema_of, type_of
 
 MOST_CHANNELS = 65_535
+_ZSTD_LEVEL = 1
 _SPARED_BY_LINKS = 15_000  # links are most topics by far, and must not crowd out the others
 
-_Check = Callable[[str], object]
+_Check = Callable[[bytes | str], object]
 _CHECKS: dict[type[Struct] | None, _Check] = {t: json.Decoder(t).decode for t in TYPES.values()}
 _CHECKS[None] = json.Decoder(dict).decode
+
+
+class _NoChannel(Exception):
+    pass
 
 
 def new_label(
@@ -65,7 +70,8 @@ class BagWriter:
         self._schemas: dict[type[Struct] | None, int] = {None: 0}
         self._channels: dict[str, tuple[int, _Check]] = {}
         self._wrapped = 0
-        self._mcap = McapFile(self._file, f"motefleet {__version__}")
+        self.empty = True
+        self._mcap = McapFile(self._file, f"motefleet {__version__}", _ZSTD_LEVEL)
         self._mcap.add_metadata(layout.LABEL, {k: str(v) for k, v in to_builtins(label).items()})
         try:
             self.flush()
@@ -105,14 +111,21 @@ class BagWriter:
     def write_all(self, time: float, messages: Iterable[tuple[str, bytes]]) -> None:
         """`time` is in seconds from the bag's start. It is never written as going back."""
         self._latest = stamp = max(self._origin + round(time * 1e9), self._latest)
-        for topic, payload in messages:
-            known = self._channels.get(topic) or self._open_channel(topic, payload)
-            if known and _fits(known[1], payload):
-                self._mcap.add_message(known[0], stamp, payload)
+        channels, data, find = [], [], self._channels.get
+        for topic, payload in messages:  # a busy fleet's every frame passes here
+            try:
+                channel, check = find(topic) or self._open_channel(topic, payload)
+                # msgspec does not look at the UTF-8 of what it skips
+                check(payload if payload.isascii() else payload.decode())
+            except (_NoChannel, *UNREADABLE):
+                self._wrapped = channel = self._wrapped or self._register(layout.WRAPPED, Wrapped)
+                data.append(json.encode(Wrapped.around(topic, payload)))
             else:
-                self._wrapped = self._wrapped or self._register(layout.WRAPPED, Wrapped)
-                wrapped = json.encode(Wrapped.around(topic, payload))
-                self._mcap.add_message(self._wrapped, stamp, wrapped)
+                data.append(payload)
+            channels.append(channel)
+        if data:
+            self._mcap.add_messages(stamp, channels, data)
+            self.empty = False
 
     def flush(self) -> None:
         self._mcap.flush()
@@ -127,13 +140,14 @@ class BagWriter:
                 error.filename = self._file.name
                 raise
 
-    def _open_channel(self, topic: str, payload: bytes) -> tuple[int, _Check] | None:
-        """A channel for a new topic, if there is room and it would take this message as it is."""
+    def _open_channel(self, topic: str, payload: bytes) -> tuple[int, _Check]:
+        """For a new topic. Raises unless there is room and it would take this message as it is."""
         message_type = type_of(topic, self._topics)
         room = MOST_CHANNELS - 1 - _SPARED_BY_LINKS * (message_type is Frame)
         check = _CHECKS[message_type]
-        if len(self._channels) >= room or topic == layout.WRAPPED or not _fits(check, payload):
-            return None
+        if len(self._channels) >= room or topic == layout.WRAPPED:
+            raise _NoChannel
+        check(payload.decode())
         self._channels[topic] = (self._register(topic, message_type), check)
         return self._channels[topic]
 
@@ -145,11 +159,3 @@ class BagWriter:
                 schema_of(message_type),
             )
         return self._mcap.add_channel(topic, MessageEncoding.JSON, self._schemas[message_type])
-
-
-def _fits(check: _Check, payload: bytes) -> bool:
-    try:
-        check(payload.decode())  # msgspec does not look at the UTF-8 of what it skips
-    except UNREADABLE:
-        return False
-    return True
