@@ -21,20 +21,19 @@ from motefleet.sensing.names import Names
 from motefleet.sensing.sources import WAIT_S, Down, Line, Source, cause_of
 from motefleet.sensing.spec import Spec, parse
 from motefleet.transport.broker import Broker
-from motefleet.transport.session import Session
+from motefleet.transport.session import Incoming, Retained, Session
 from motefleet.transport.topics import Topics
 
 _TASK_S = 0.05
 _ACTIVE_S = 15.0
-_RETAINED_S = 1.0
 _MOST_TOPICS = 4096
 
 
 class Mqtt(Source):
     """A connection of its own, so that a slow broker or a flood does not hold up the node's link.
 
-    A broker repeats its retained messages whenever the connection comes back. So just after that, a
-    message that equals the last one of its topic is counted and dropped.
+    A broker repeats its retained messages whenever the connection comes back. One that equals the
+    last message of its topic is counted and dropped.
     """
 
     longest_wait_s = 30.0  # after a refusal; the session itself waits out a broker that is away
@@ -46,7 +45,7 @@ class Mqtt(Source):
         self._connect = lambda: Session(broker, client_id, [topic])
         self._task_topic = task_topic
         self._task: deque[bytes] = deque(maxlen=1)
-        self._active_until = self._retained_until = 0.0
+        self._active_until = 0.0
         self._latest: dict[str, int] = {}
         """The hash of each topic's last message."""
         self._repeated = 0
@@ -68,10 +67,9 @@ class Mqtt(Source):
         if session.connections != self._connections:
             if self._connections or self.trouble:
                 super().reopened()
-                self._retained_until = monotonic() + _RETAINED_S
             self._connections = session.connections
-        for topic, payload in arrived:
-            self._take(topic, payload)
+        for message in arrived:
+            self._take(message)
         if not session.connected and session.trouble:
             self.report(Down(session.trouble))
         elif session.connected and self._task:
@@ -83,10 +81,10 @@ class Mqtt(Source):
     def release(self) -> None:
         self._session.close()
 
-    def _take(self, topic: str, payload: bytes) -> None:
-        now, latest = monotonic(), self._latest
+    def _take(self, message: Incoming) -> None:
+        (topic, payload), now, latest = message, monotonic(), self._latest
         self._active_until = now + _ACTIVE_S
-        if latest.pop(topic, None) == hash(payload) and now < self._retained_until:
+        if latest.pop(topic, None) == hash(payload) and isinstance(message, Retained):
             self._repeated += 1
         else:
             whole = payload.lstrip().startswith((b"{", b"[")) and not re.search(rb"}\s+{", payload)

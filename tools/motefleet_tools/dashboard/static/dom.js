@@ -36,6 +36,13 @@ function span(seconds) {
   return `${(seconds / size).toFixed(1)} ${unit}`;
 }
 
+/** A time of the run: seconds within its first hour, then as on a clock. */
+function clockTime(t, digits) {
+  if (t < 3600) return `${t.toFixed(digits)} s`;
+  const days = Math.floor(t / 86400);
+  return (days ? `${days} d ` : "") + new Date(1000 * t).toISOString().slice(11, 19);
+}
+
 /** The least of 1, 2, 5, 10, 20 and so on that is at least `value`. */
 function roundStep(value) {
   const power = 10 ** Math.floor(Math.log10(value));

@@ -116,7 +116,7 @@ class FieldFacts {
       if (latitude !== null) rows.push(["lat, lon", `${latitude.toFixed(6)}, ${longitude?.toFixed(6)}`]);
       if (z !== null) rows.push(["height", this.length(z)]);
       rows.push(["95% ellipse", `±${precise(major, 2)} by ±${precise(minor, 2)} ${this.unit}`.trim()]);
-      rows.push(["speed", `${precise(speed, 2)} ${this.unit ? `${this.unit}/s` : "a second"}`], ["as of", `${figure(t)} s`]);
+      rows.push(["speed", `${precise(speed, 2)} ${this.unit ? `${this.unit}/s` : "a second"}`], ["as of", t < 3600 ? `${figure(t)} s` : clockTime(t)]);
     }
     const used = estimate?.used ?? sensors;
     const heard = new Set([...used, ...(estimate?.residuals ?? []).map(([spot]) => spot)]);

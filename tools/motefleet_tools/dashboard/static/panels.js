@@ -39,7 +39,7 @@ class Panels {
 
   session({ kind, leader, members, start }, now) {
     const others = members.join(", ");
-    const text = ` ${start.toFixed(2)} s · ${leader} ${kind === "round" ? "negotiates with" : "mediates for"} ${others}`;
+    const text = ` ${clockTime(start, 2)} · ${leader} ${kind === "round" ? "negotiates with" : "mediates for"} ${others}`;
     return html("li", { class: now ? "now" : "", title: text }, [Marks.swatch(Marks.dash(kind)), text]);
   }
 }

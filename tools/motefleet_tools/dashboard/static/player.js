@@ -79,7 +79,8 @@ class Player {
     const digits = duration < 10 ? 2 : 1;
     const now = frames[this.index].t.toFixed(digits);
     say(byId("play"), this.playing || this.following ? "Pause" : "Play");
-    say(byId("time"), `${now} / ${duration.toFixed(digits)} s`);
+    const place = duration < 3600 ? now : clockTime(frames[this.index].t, digits);
+    say(byId("time"), duration >= 3600 && this.index === last ? place : `${place} / ${clockTime(duration, digits)}`);
     Object.assign(byId("slider"), { max: last, value: this.index });
     byId("slider").setAttribute("aria-valuetext", `${now} seconds`);
     Object.assign(byId("follow"), { hidden: !this.live, disabled: this.following });
