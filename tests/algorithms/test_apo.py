@@ -1,5 +1,4 @@
 import csv
-import sys
 from itertools import pairwise
 from random import Random
 
@@ -7,7 +6,6 @@ import pytest
 
 from motefleet.algorithms.apo import Apo, agent
 from motefleet.model import Different, Finite, Problem, Subsets, Variable
-from motefleet.solvers import central
 from motefleet_tools.api import load, simulate
 from tests.algorithms.transcripts import agents_of, transcript_of
 from tests.support import assert_right
@@ -50,14 +48,6 @@ def test_it_is_still_right_when_every_session_insists(monkeypatch):
     for seed in range(24):
         keys = {"nodes": 20, "edges": 42, "planted": False, "algo.growth": GROWTHS[seed % 3]}
         judge("coloring", keys, "apo", seed)
-
-
-def test_it_is_still_right_without_python_sat(monkeypatch):
-    monkeypatch.setattr(central, "_has_sat", lambda: False)
-    monkeypatch.setattr(central, "_BUDGET", 3)
-    monkeypatch.setitem(sys.modules, "motefleet.solvers.sat", None)
-    for seed in range(8):
-        judge("coloring", {"nodes": 20, "edges": 42, "planted": False}, "apo", seed)
 
 
 def test_a_session_from_first_word_to_last():

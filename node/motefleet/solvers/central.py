@@ -4,8 +4,6 @@ The first answer is exact. The second is optimal where branch and bound or flow 
 otherwise as good as bounded effort makes it.
 """
 
-from functools import cache
-from importlib.util import find_spec
 from math import inf
 from random import Random
 from typing import Literal
@@ -77,8 +75,6 @@ class CentralSolver:
             return allocate(self._sets, preferences, self._meter)
 
         start = best or self._numbered(network, preferences)
-        if not _has_sat():
-            return network.assignment(start)
 
         from motefleet.solvers.sat import Formula
 
@@ -97,9 +93,7 @@ class CentralSolver:
         network = Network(subproblem, self._meter, self._by_value)
         prices = network.prices(_NO_PREFERENCES)
         found, exhausted = branch_and_bound(network, prices, self._budget)
-        if found is None and not exhausted and not _has_sat():
-            found, _ = branch_and_bound(network, prices, inf)
-        elif found is None and not exhausted:
+        if found is None and not exhausted:
             from motefleet.solvers.sat import Formula
 
             with Formula(network) as formula:
@@ -107,12 +101,6 @@ class CentralSolver:
         if found is None:
             raise Unsatisfiable(network.names)
         return network.assignment(found)
-
-
-@cache
-def _has_sat() -> bool:
-    """python-sat has no wheel for a 32-bit Pi. Without it the answers are as right, and slower."""
-    return find_spec("pysat") is not None
 
 
 def _as_allocation(subproblem: Subproblem, trusted: bool) -> dict[str, Subsets] | None:

@@ -1,4 +1,4 @@
-"""Hard subproblems as Boolean formulas, for python-sat. Import this only when it is needed.
+"""Hard subproblems as Boolean formulas. Import this only when it is needed.
 
 A literal stands for "this variable has this value". Satisfiability is decided exactly.
 Preferences are assumptions, granted as far as a bounded effort allows. Effort is counted in
@@ -10,11 +10,13 @@ from itertools import pairwise
 from random import Random
 from types import TracebackType
 
-from pysat.card import CardEnc
-from pysat.solvers import Glucose4
-
 from motefleet.model import Capacity, Table
 from motefleet.solvers.network import Network, bits
+
+try:
+    from pysat.solvers import Glucose4 as Solver
+except ImportError:  # it has no wheel for a 32-bit Pi
+    from motefleet.solvers.cdcl import Cdcl as Solver
 
 _CONFLICTS_A_SLICE = 2000  # between two pulses of the meter
 _CONFLICTS_A_WISH = 100
@@ -28,7 +30,7 @@ class Formula:
         for values in network.values:
             self._first.append(self._first[-1] + len(values))
         self._top = self._first[-1] - 1
-        self._solver = Glucose4()
+        self._solver = Solver()
         self._propagations = 0
         self._conflicts = 0
         for clause in self._clauses():
@@ -124,9 +126,17 @@ class Formula:
         for variable, literal in zip(scope, holds, strict=True):
             for value in bits(self._network.holding(variable).get(rule.item, 0)):
                 yield [-(self._first[variable] + value), literal]
-        at_most = CardEnc.atmost(holds, rule.limit, top_id=holds[-1])
-        self._top = max(at_most.nv, holds[-1])
-        yield from at_most.clauses
+        self._top = holds[-1]
+        # Sinz's sequential counter: `more[k]` is true if more than k of those so far hold.
+        before: list[int] = []
+        for literal in holds:
+            more = list(range(self._top + 1, self._top + 1 + min(len(before), rule.limit) + 1))
+            self._top = more[-1]
+            yield [-literal, more[0]]
+            yield from ([-old, new] for old, new in zip(before, more, strict=False))
+            yield from ([-old, -literal, new] for old, new in zip(before, more[1:], strict=False))
+            yield from ([-too_many] for too_many in more[rule.limit :])
+            before = more
 
     def _table_clauses(self, scope: tuple[int, ...], table: Table) -> Iterator[list[int]]:
         literals = [
