@@ -4,7 +4,7 @@ BIN := .venv/bin
 WORKERS ?= 4
 PARALLEL := --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test soak mutation bytecode test-arm64 lint docs clean
+.PHONY: demo test soak mutation bytecode test-arm64 test-oldest lint docs clean
 
 demo: .venv/.installed
 	$(BIN)/motefleet launch tracking-moving duration:=20 --dashboard
@@ -27,6 +27,15 @@ bytecode: .venv/.installed-dev
 # A node from the arm64 bundle, under qemu-user. It needs root, apt and qemu-user-static.
 test-arm64: .venv/.installed-dev
 	$(BIN)/pytest tests/deploy/arm64.py
+
+# The node's tests, with each dependency at the lower bound that pyproject.toml gives it.
+OLDEST := .venv/oldest
+NODE_TESTS := model solvers algorithms estimation sensing tracking transport runtime client
+test-oldest: | $(BIN)/python
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/bounds.txt --editable . filterpy hatchling hypothesis pytest
+	$(OLDEST)/bin/pytest $(NODE_TESTS:%=tests/%)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
