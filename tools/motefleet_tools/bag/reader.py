@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
-from msgspec import json
+from msgspec import DecodeError, json
 
 from motefleet.errors import InputError
 from motefleet.transport.topics import Topics
@@ -69,7 +69,7 @@ class Bag:
             return None
         try:
             result = json.decode(document, type=Result)
-        except (ValueError, RecursionError) as error:
+        except (DecodeError, ValueError, RecursionError) as error:
             raise InputError(f"{self.path}: its result cannot be read: {error}") from error
         if result.format > FORMAT:
             raise InputError(f"{self.path}: its result needs a newer release of motefleet")

@@ -72,7 +72,7 @@ class TrialLog(ExitStack):
                     trials.append(self._trial(columns, fields))
                 else:
                     columns = self._columns(fields)
-            except (ValueError, csv.Error):
+            except (DecodeError, ValueError, csv.Error):
                 cause = "not a line that bench wrote; remove it, or use another --out"
                 raise InputError(f"{self._path}:{number}: {cause}") from None
         return trials

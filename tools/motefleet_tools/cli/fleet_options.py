@@ -77,7 +77,7 @@ def with_credentials(verb: Callable[..., Any]) -> Callable[..., Any]:
     parameters = dict(signature(verb).parameters)
     if not {"broker", "fleet"} <= parameters.keys() or "user" in parameters:
         return verb
-    url = Annotated[str | None, *parameters["broker"].annotation.__metadata__]  # type: ignore[name-defined]
+    url = Annotated[str | None, *parameters["broker"].annotation.__metadata__]
     parameters["broker"] = parameters["broker"].replace(annotation=url)
     for name, option in _CREDENTIALS.items():
         parameters[name] = Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=option)

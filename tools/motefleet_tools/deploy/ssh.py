@@ -159,10 +159,9 @@ class Remote:
 
     def _stream(self, config: Path, name: str, port: int) -> Any:
         """A connection to the host's SSH port, through a proxy if its settings name one."""
-        from pyinfra.connectors.sshuserclient import SSHClient
-
+        client = import_module("pyinfra.connectors.sshuserclient").SSHClient()
         given = {"port": port, "timeout": _CONNECT_S}
-        _, how, *_ = SSHClient().parse_config(self._host.address, given, str(config))
+        _, how, *_ = client.parse_config(self._host.address, given, str(config))
         return how.get("sock") or socket.create_connection((name, port), _CONNECT_S)
 
     def __exit__(self, *_: object) -> None:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from threading import Thread
 
-from msgspec import json
+from msgspec import DecodeError, json
 
 from motefleet_tools.launch.child import Child
 from motefleet_tools.launch.fork_server_process import Exit, NodesConfig
@@ -43,7 +43,7 @@ class ForkServer:
 
     def _read(self) -> None:
         for line in self._child.output:
-            with suppress(ValueError):  # a plugin may print as it is imported
+            with suppress(DecodeError, ValueError):  # a plugin may print as it is imported
                 self._exits.put(json.decode(line, type=Exit))
 
 

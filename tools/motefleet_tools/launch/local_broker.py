@@ -45,7 +45,9 @@ class LocalBroker:
         for _ in range(_TRIES):  # another program may take a free port first
             with socket.socket() as probe:
                 probe.bind(("127.0.0.1", 0))
-                self.address = Broker(*probe.getsockname(), most_payload=MOST_PAYLOAD)
+                self.address = Broker(
+                    "127.0.0.1", probe.getsockname()[1], most_payload=MOST_PAYLOAD
+                )
             if self._spawn():
                 return self.address
         failure = self._failure("did not start")

@@ -6,7 +6,7 @@ from math import isfinite
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from msgspec import convert
+from msgspec import ValidationError, convert
 
 from motefleet.errors import InputError
 from motefleet.tracking.messages import Estimate
@@ -39,7 +39,7 @@ def read_rows(path: Path, kind: type[Row]) -> Iterator[Row]:
                 yield row
         except KeyError as error:
             raise InputError(f"{path}:1: there is no column {error}") from None
-        except (ValueError, csv.Error) as error:
+        except (ValidationError, ValueError, csv.Error) as error:
             raise InputError(f"{path}:{reader.line_num}: cannot be read: {error}") from None
 
 
