@@ -135,7 +135,7 @@ def test_generated_targets_keep_their_speed_and_stay_in_the_field(motion):
         ("tracking-moving", {"algorithm": "abt"}, "fixed order.*apo-flow, awc, awc-ap, dba"),
         ("coloring", {"nodes": 4, "edges": 6}, "room for only 5"),
         ("coloring", {"nodes": schema.MOST_VARIABLES + 1}, "at most 100,000"),
-        ("tracking-moving", {"duration": 1e9}, "over the limit"),
+        ("tracking-moving", {"duration": 600, "tick": 0.01, "targets": 99}, "over 2,000,000"),
     ],
 )
 def test_bad_keys_get_one_line(source, keys, words):

@@ -48,15 +48,16 @@ def simulate(
     for `run.mcap` too.
     """
     check_seconds("--timeout", timeout)
+    where = None if out is None else Path(out)
     if not record:
-        return run_and_save(scenario, lambda: Simulation(scenario, timeout).run(), out)
+        return run_and_save(scenario, lambda: Simulation(scenario, timeout, out=where).run(), out)
     if out is None:
         raise InputError("a recording needs a folder: give `out`")
     from motefleet_tools.bag.sim_recorder import SimRecorder
 
     def recorded() -> Outcome:
         with SimRecorder(Path(out, folder.BAG), scenario) as recorder:
-            outcome = Simulation(scenario, timeout, observer=recorder).run()
+            outcome = Simulation(scenario, timeout, observer=recorder, out=where).run()
             recorder.finish(outcome.result)
         return outcome
 
@@ -81,12 +82,17 @@ def launch(
     dashboard: Callable[[str], None] | None = None,
     progress: Callable[[Progress], None] | None = None,
     scripts: Collection[str | os.PathLike[str]] = (),
+    allow_missing: bool = False,
+    detach: bool = False,
 ) -> Result:
     """Run one process a node over MQTT. The arguments are those of `motefleet launch`.
 
     `timeout` counts from when all nodes are up, which may take `wait` seconds. With `out`, the run
     is recorded there unless `record` is false. `dashboard` starts the live page, and is called with
     its address. `progress` is called many times a second. `scripts` are those of `--with`.
+
+    With `detach`, it returns the status `running` once the nodes run, if nothing of the run is on
+    this machine. Otherwise this process has to stay, and does until the run ends or is stopped.
     """
     # Imported here to spare the simulator their start-up.
     from motefleet.sensing.spec import share
@@ -114,6 +120,9 @@ def launch(
         local = [node for node in scenario.nodes if node not in where["remote"]]
         own = [text for texts in share(drivers, local).values() for text in texts]
         scenario = with_hardware(scenario, [*drivers, *own, *deployed])
+    elsewhere = where["broker"] not in (None, *KINDS) and {*scenario.nodes} <= {*where["remote"]}
+    leave = detach and elsewhere and not scripts and dashboard is None
+    out = None if leave else out
     bag = Path(out, folder.BAG) if record and out is not None else None
     helpers = [RunRegistration(), *([Recorder(bag, scenario)] if bag else [])]
     if dashboard is not None:
@@ -128,6 +137,11 @@ def launch(
         drivers=drivers,
         helpers=helpers,
         progress=progress,
+        out=None if out is None else Path(out),
+        allow_missing=allow_missing,
+        detach=detach,
+        leave=leave,
+        journal=record and (detach or fleet is not None),
         **where,
     )
     reported = bag if dashboard is not None else None

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from motefleet.errors import InputError
 from motefleet_tools.result import folder
-from motefleet_tools.result.data import InMemory
+from motefleet_tools.result.data import InFolder, InMemory
 from motefleet_tools.result.outcome import Outcome
 from motefleet_tools.result.result import Result, attach
 from motefleet_tools.result.trouble import warn_of_trouble, warn_of_unplaced
@@ -30,10 +30,19 @@ def check_seconds(option: str, seconds: float | None) -> None:
 def run_and_save(
     scenario: Scenario, run: Callable[[], Outcome], out: str | os.PathLike[str] | None
 ) -> Result:
-    if out is not None:
+    if out is None:
+        return finish(scenario, run(), None)
+    with folder.claimed(Path(out)):
         folder.prepare(Path(out))
-    outcome = run()
+        return finish(scenario, run(), out)
+
+
+def finish(scenario: Scenario, outcome: Outcome, out: str | os.PathLike[str] | None) -> Result:
+    """Warn of what went wrong, and write the rest of the run's folder."""
+    scenario = outcome.scenario or scenario
     attach(outcome.result, InMemory(scenario, outcome, partial(_picture, scenario, outcome)))
+    if out is not None and outcome.tracks is not None and not outcome.tracks.whole:
+        attach(outcome.result, InFolder(outcome.result, Path(out, folder.RESULT)))
     log = scenario.world.log if scenario.world else None
     real = log is not None or not outcome.ending.simulated
     warn_of_trouble(outcome.result, real)
@@ -66,9 +75,11 @@ def _draw(out: Path, scenario: Scenario, outcome: Outcome) -> None:
     from motefleet_tools.plot.style import save
     from motefleet_tools.plot.tracks import draw_tracks
 
-    save(draw_assignment(scenario, outcome.result, outcome.places), out / folder.PICTURE)
+    figures = {folder.PICTURE: draw_assignment(scenario, outcome.result, outcome.places)}
     world, tracks = scenario.world, outcome.tracks
     if world is None or tracks is None:
-        save(draw_anytime(outcome.curve, outcome.result), out / folder.CURVE_PICTURE)
+        figures[folder.CURVE_PICTURE] = draw_anytime(outcome.curve, outcome.result)
     else:
-        save(draw_tracks(world, tracks, outcome.result), out / folder.TRACKS_PICTURE)
+        figures[folder.TRACKS_PICTURE] = draw_tracks(world, tracks, outcome.result)
+    for name, figure in figures.items():
+        folder.save(out / name, partial(save, figure))

@@ -50,6 +50,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--password-file", metavar="FILE", help="its first line is the password")
     parser.add_argument("--run", metavar="NAME", default="default", help="as given to launch")
     parser.add_argument(
+        "--state", metavar="DIR", help="keep the configuration there, and resume from it"
+    )
+    parser.add_argument(
         "--driver",
         metavar="SPEC",
         action="append",
@@ -68,8 +71,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from motefleet.sensing.spec import parse
 
             parse(text)
-        node = Node(options.name, _broker(options), options.run, drivers=options.driver, say=say)
-        node.run()
+        while True:
+            where = options.name, _broker(options), options.run
+            node = Node(*where, drivers=options.driver, state=options.state, say=say)
+            node.run()
+            if not node.superseded:
+                break
+            say("another launcher has begun a run of this name")
     except (InputError, Refused) as error:
         say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1

@@ -12,11 +12,13 @@ from random import Random
 from typing import Any
 
 from msgspec import DecodeError, Raw, json
+from msgspec.structs import replace
 
 from motefleet.algorithms import Message
 from motefleet.model.addresses import node_of
-from motefleet.runtime.params import changed
+from motefleet.runtime.params import changed, writable
 from motefleet.runtime.sampler import Sampler
+from motefleet.runtime.simulated import Simulated
 from motefleet.runtime.solver_role import even
 from motefleet.runtime.tracking_role import make_role
 from motefleet.sensing.driver import FIELD, Driver, Recorded
@@ -36,6 +38,7 @@ from motefleet.transport.wire import (
 
 MOST_PEERS = 20_000
 _SLOW_S = 0.15
+_EPOCH_S = 0.02  # a smaller change of the time of day is not worth a line in the journal
 
 _encode = json.Encoder().encode
 _decode_frame = json.Decoder(Frame).decode
@@ -46,6 +49,11 @@ def envelope_decoder(types: tuple[type[Message], ...]) -> Callable[[Any], Envelo
     """A decoder of envelopes that hold any of these messages, and nothing else."""
     generic: Any = Envelope
     return json.Decoder(generic[reduce(or_, types)]).decode
+
+
+def brief(part: Part) -> Part:
+    """Without what only its driver and later tools need, as a journal holds it."""
+    return replace(part, readings=(), scenario="")
 
 
 class Endpoint:
@@ -70,7 +78,15 @@ class Endpoint:
         rng = Random(f"{part.seed}/net/{name}/{part.incarnation}")
         self._network = FaultyNetwork(name, part.network_faults, rng)
         self._params: dict[str, str] = {}
-        self._driver = driver or Recorded(part.readings)
+        self._set: dict[str, str] = {}
+        """All the keys that users have set, and `_given` the part without them."""
+        self._given = part
+        self._updated = False
+        self.epoch: float | None = None
+        """The Unix time at which the run's clock read 0. The caller keeps it up to date."""
+        self._told_epoch = 0.0
+        self._hardware = driver
+        self._driver = driver or self._own_driver()
         restarted = part.incarnation > 1
         self._sampler = Sampler(part.sensor, self._driver, restarted) if part.sensor else None
         self._started = False
@@ -86,7 +102,7 @@ class Endpoint:
     def pending(self) -> bool:
         """Whether something waits for the next step."""
         news = self._inbox or self._link.given_up or self._params or self._driver.foreign
-        return bool(news) or not self._started
+        return bool(news) or self._updated or not self._started
 
     @property
     def step_at(self) -> float:
@@ -118,6 +134,21 @@ class Endpoint:
         self.part = changed(self.part, texts)
         self._network.faults = self.part.network_faults
         self._params |= texts
+        self._set |= texts
+
+    def update(self, part: Part, now: float) -> None:
+        """Take a later revision from the next step on. Keys set by hand stay unless it differs."""
+        assert self._sampler is not None
+        assert part.sensor is not None
+        old, new = writable(self._given), writable(part)
+        self._set = {key: text for key, text in self._set.items() if old.get(key) == new.get(key)}
+        self._given = replace(part, incarnation=self.part.incarnation)
+        self.part, self._updated = changed(self._given, self._set), True
+        self._network.faults = self.part.network_faults
+        self._sampler.config = part.sensor
+        if self._hardware is None:
+            self._driver = self._own_driver()
+            self._sampler.change_driver(self._driver, now)
 
     def accept(self, sender: str, payload: bytes, now: float) -> None:
         """Take in a frame. One that is unfit in any part is counted, and dropped whole."""
@@ -149,6 +180,10 @@ class Endpoint:
         inbox, self._inbox, self._took, self._started = self._inbox, [], [], True
         self._link.given_up.clear()
         step.params, self._params = self._params, {}
+        if self._updated:
+            step.part, self._updated = brief(self.part), False
+        if self._sampler is not None and abs((self.epoch or 0) - self._told_epoch) > _EPOCH_S:
+            step.epoch = self._told_epoch = round(self.epoch or 0, 3)
         role, driver = self.role, self._driver
         step.foreign, driver.foreign = driver.foreign, []
         if self._sampler is not None:
@@ -171,6 +206,13 @@ class Endpoint:
         """The frames to publish now, each with its receiving node."""
         frames = [(peer, _encode(frame)) for peer, frame in self._link.flush(now)]
         return self._network.pass_on(frames, now)
+
+    def _own_driver(self) -> Driver:
+        part = self.part
+        if part.world is None or part.sensor is None:
+            return Recorded(part.readings)
+        life = part.incarnation + part.revision
+        return Simulated(part.world, self._name, part.sensor.placement, life)
 
     def _post(self, out: list[Envelope[Message]]) -> None:
         checked = None

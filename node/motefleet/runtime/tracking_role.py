@@ -5,6 +5,7 @@ from math import inf
 from random import Random
 
 from msgspec import convert
+from msgspec.structs import replace
 
 from motefleet.algorithms import Agent, Message
 from motefleet.algorithms.registry import find
@@ -50,6 +51,7 @@ class TrackingRole(Role):
         self._context = Context(node, part.sensor, rng, algorithm, make_agent)
         self._sensor = Sensor(self._context, part.capacity)
         self._election = Election(self._context, self._sensor)
+        self._published = 0
 
     @property
     def detecting(self) -> bool:
@@ -58,16 +60,13 @@ class TrackingRole(Role):
     def run(self, inbox: Iterable[Envelope[Message]], step: Step) -> list[Envelope[Message]]:
         context, sensor, election = self._context, self._sensor, self._election
         context.now, context.outbox, context.notices = step.now, [], []
-        self.notices = context.notices
+        self.notices = []
+        if step.epoch is not None:
+            context.epoch = step.epoch
         if step.lag != context.timeouts.lag:
             context.timeouts = Timeouts(context.config, step.lag)
-        if step.params:
-            self.part = changed(self.part, step.params)
-            priorities = context.config.priorities
-            context.config = self.part.sensor or context.config
-            for target, manager in election.managers.items():
-                if priorities.get(target, 1) != context.config.priorities.get(target, 1):
-                    manager.on_priority()
+        if step.params or step.part:
+            self._reconfigure(changed(step.part or self.part, step.params))
         if step.now > context.config.end:
             self.deadline, self.ticking, self.changed = inf, False, False
             return []
@@ -80,6 +79,9 @@ class TrackingRole(Role):
         for envelope in inbox:
             self._deliver(envelope)
         election.act(step.tick)
+        for notice in context.notices:
+            self.notices.append(replace(notice, seq=(self.part.incarnation, self._published)))
+            self._published += 1
 
         managers = election.managers.values()
         self.deadline = min(sensor.deadline, election.deadline)
@@ -103,7 +105,7 @@ class TrackingRole(Role):
         report, context = super().report(), self._context
         report.rounds, report.reactions = context.rounds, context.reactions
         report.reaction_s = round(context.reaction_s, 4)
-        report.most_known = context.most_known
+        report.most_known, report.notices = context.most_known, self._published
         report.faulty, report.dropped = dict(context.faulty), dict(context.dropped)
         if (activity := self._sensor.activity).count:
             report.sensor = SensorReport(activity.count, activity.last, activity.rate)
@@ -112,6 +114,22 @@ class TrackingRole(Role):
             for sensor, count in context.measurements.items()
         }
         return report
+
+    def _reconfigure(self, part: Part) -> None:
+        """A track starts afresh if a sensor near it has moved, or has a new calibration."""
+        context, before = self._context, self._context.config
+        self.part, config = part, part.sensor or before
+        context.config, context.timeouts = config, Timeouts(config, context.timeouts.lag)
+        moved = [n for n, at in config.neighbors.items() if before.neighbors.get(n, at) != at]
+        self._sensor.reconfigure(config.placement != before.placement)
+        for node in moved:
+            context.faulty.pop(name_of(node), None)
+        for target, manager in self._election.managers.items():
+            if config.filter != before.filter or manager.sensors.detections.keys() & moved:
+                manager.tracker.restart()
+            priority = config.priorities.get(target, 1)
+            if priority != before.priorities.get(target, 1) or config.need != before.need:
+                manager.on_priority()
 
     def _state(self) -> tuple[object, ...]:
         return self.values, self.serving, self.core, len(self._context.faulty)

@@ -47,6 +47,10 @@ class Motion:
 
     def __init__(self, world: SimulatedWorld) -> None:
         self._walks = {f"t{index}": _Walk(world, index) for index in range(world.targets)}
+        self.targets = list(self._walks)
+
+    def position(self, target: str, t: float) -> Point:
+        return self._walks[target].at(t)
 
     def at(self, t: float) -> dict[str, Point]:
         return {name: walk.at(t) for name, walk in self._walks.items()}

@@ -26,6 +26,10 @@ class SensorConfig(Struct, frozen=True, omit_defaults=True, kw_only=True):
     """Latitude here and its change with x and with y, then the same for longitude."""
     epoch: float | None = None
     """The Unix time of the scenario's start, where it is known."""
+    live: bool = False
+    """Whether the scenario's time is the present, so that the fleet's time of day applies."""
+    leaving: bool = False
+    """Whether an update has removed the sensor. It detects no more, and hands its tracks on."""
     layout: tuple[str, ...] = ()
     """Every sensor's name, where readings are real: a device may report for any of them."""
     metre: float = 1
@@ -35,6 +39,11 @@ class SensorConfig(Struct, frozen=True, omit_defaults=True, kw_only=True):
     def tick(self) -> float:
         """Scenario seconds between estimates."""
         return self.filter.tick
+
+    @property
+    def rate(self) -> float:
+        """Scenario seconds in a second of the run's clock."""
+        return self.tick / self.period
 
     @property
     def end(self) -> float:

@@ -35,6 +35,8 @@ class Context:
         self.algorithm = algorithm
         self.make_agent = make_agent
         self.now = 0.0
+        self.epoch = 0.0
+        """The Unix time at which the run's clock read 0, or 0 while the fleet does not know."""
         self.outbox: list[Outgoing] = []
         self.notices: list[Notice] = []
         self.silent: set[str] = set()

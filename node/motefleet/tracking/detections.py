@@ -36,7 +36,7 @@ class Heard:
 
 class Detections:
     def __init__(self, config: SensorConfig) -> None:
-        self._config = config
+        self.config = config
         self.current: dict[str, Heard] = {}
         self._lost: dict[str, Heard] = {}
         """Kept for their rates: a slow tag is lost between readings until its rate is known."""
@@ -58,7 +58,7 @@ class Detections:
             if measured := [reading for reading in own if reading.values]:
                 heard.measured = max(heard.measured, measured[-1].t)
                 heard.unsent.append((tick, measured))
-        t = self._config.time_of(tick)
+        t = self.config.time_of(tick)
         lost = {
             target: heard
             for target, heard in self.current.items()
@@ -75,8 +75,10 @@ class Detections:
         return heard.last - heard.measured <= self._timeout(heard)
 
     def _timeout(self, heard: Heard) -> float:
-        if self._config.timeout is not None:
-            return self._config.timeout
+        if self.config.leaving:
+            return 0
+        if self.config.timeout is not None:
+            return self.config.timeout
         gap = _long_gap(heard.gaps) if heard.gaps else self._usual_gap
         return _FIRST_TIMEOUT_S if gap is None else max(_GAPS_MISSED * gap, _LEAST_TIMEOUT_S)
 

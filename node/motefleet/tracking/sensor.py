@@ -70,6 +70,12 @@ class Sensor:
         term, node = self.claim_on(target)
         return Elected(target, term, node or None)
 
+    def reconfigure(self, moved: bool) -> None:
+        """The context has a new config. `moved` says that this sensor's placement is new."""
+        self._detections.config = self._context.config
+        if moved:
+            self._tell(list(self._seen))
+
     def on_relay(self, readings: tuple[Reading, ...]) -> None:
         self._relayed += readings
 
@@ -82,6 +88,8 @@ class Sensor:
             t = context.config.time_of(tick)
             readings = sorted([*readings, *(r for r in self._relayed if r.t <= t)], key=_time)
             self._relayed = [reading for reading in self._relayed if reading.t > t]
+        if context.config.leaving:
+            readings = []
         self.activity.add(readings)
         lost = self._detections.add(tick, readings)
         for target, heard in self._seen.items():

@@ -50,7 +50,11 @@ class Tracker:
     def doubt(self) -> None:
         """A neighbour is dead. A young track may have taken its silence for evidence."""
         if not self._inherited and self._context.now < self._dead_known_at:
-            self.filter, self._fixed_at = TrackFilter(self._context.config.filter), -inf
+            self.restart()
+
+    def restart(self) -> None:
+        """Forget the track, and what it has learnt of its sensors."""
+        self.filter, self._fixed_at = TrackFilter(self._context.config.filter), -inf
 
     def add(self, batch: Readings) -> None:
         context = self._context
@@ -157,8 +161,11 @@ class Tracker:
             dx, dy = x - config.placement.position[0], y - config.placement.position[1]
             latitude = round(lat + lat_x * dx + lat_y * dy, 8)
             longitude = round((lon + lon_x * dx + lon_y * dy + 180) % 360 - 180, 8)
-        if config.epoch is not None:
-            time = datetime.fromtimestamp(config.epoch + t, UTC).isoformat(timespec="milliseconds")
+        if config.epoch is not None or (config.live and self._context.epoch):
+            unix = (
+                self._context.epoch + t / config.rate if config.epoch is None else config.epoch + t
+            )
+            time = datetime.fromtimestamp(unix, UTC).isoformat(timespec="milliseconds")
         z = None if fix.z is None else round(fix.z, 6)
         node = name_of(self._context.node)
         xx, xy, yy = (float(f"{n:.6g}") for n in fix.covariance)

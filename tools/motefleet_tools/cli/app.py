@@ -21,6 +21,9 @@ from motefleet_tools.formats.text import show_reads
 _VERBS = (
     "launch",
     "sim",
+    "attach",
+    "update",
+    "stop",
     "algorithms",
     "conformance",
     "convert",

@@ -30,12 +30,13 @@ class ProgressLine(ExitStack):
             self._introduce(progress)
         if progress.phase == "starting":
             text = f"starting: {progress.ready} of {progress.nodes} nodes ready"
-        elif progress.phase == "tracking":
+        elif progress.phase in ("tracking", "detached"):
             text = f"tracking: {progress.estimates:,} position estimates"
         else:
             text = f"solving: {progress.messages:,} messages, {progress.violations} violations"
         text += f", {progress.seconds:.1f} s"
-        due = progress.phase != self._phase or progress.seconds >= self._logged_at + _LOG_EVERY_S
+        every = max(_LOG_EVERY_S, self._logged_at / 20)  # weeks must not fill a log
+        due = progress.phase != self._phase or progress.seconds >= self._logged_at + every
         self._phase = progress.phase
         if self._status is not None:
             self._status.update(text)

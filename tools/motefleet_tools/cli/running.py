@@ -9,7 +9,7 @@ import typer
 from motefleet.algorithms import registry
 from motefleet_tools.api import Interrupted, Result, Scenario, load
 from motefleet_tools.cli.output import clean, note, print_json, table
-from motefleet_tools.result.folder import ERROR_LOG, PICTURE, REPORT
+from motefleet_tools.result.folder import ERROR_LOG, PICTURE, REPORT, RESULT
 from motefleet_tools.scenario.entries import split_overrides
 from motefleet_tools.scenario.keys import show
 from motefleet_tools.scenario.loader import built_in
@@ -127,7 +127,9 @@ def _summary(result: Result, out: Path | None) -> list[str]:
     ):
         if known := [text.format(value) for text, value in figures.items() if value is not None]:
             lines.append(f"  {', '.join(known)}")
-    if out is not None:
+    if result.gaps:
+        lines.append(f"  gaps: {len(result.gaps)}, the first from {result.gaps[0]}")
+    if out is not None and (out / RESULT).exists():
         lines.append(f"  result{' and pictures' * (out / PICTURE).exists()} in {out}")
         if (out / REPORT).exists():
             lines.append(f"  report: {out / REPORT}")

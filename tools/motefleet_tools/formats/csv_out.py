@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable
+from io import StringIO
 from pathlib import Path
 
 # Some spreadsheets split cells at `;`, so a formula can also start after one.
@@ -24,6 +25,12 @@ def unmarked(text: str) -> str:
 def joined(names: Iterable[str]) -> str:
     """Several names in one cell."""
     return ";".join(name.replace(";", "%3B") for name in names)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return text.getvalue()
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from motefleet.runtime.endpoint import Endpoint
 from motefleet.runtime.node import FIELD_TIMING
+from motefleet.sensing.reading import Reading
 from motefleet.tracking.config import Timeouts
 from motefleet.transport.wire import Part
 
@@ -19,11 +20,13 @@ def dry_run_part(parts: Iterable[Part]) -> Part | None:
     """One with a single reading at the start, or None if no node begins with a reading."""
     for part in parts:
         first = tuple(reading for reading in part.readings[:1] if reading.t <= 0)
+        if part.world is not None and part.sensor:
+            first = (Reading(0, "t0", {"range": 1}),)
         if first and part.sensor and len(part.sensor.neighbors) > 1:
             # Without the run's algorithm, since a plugin's agents may have side effects.
             plain = replace(part, algorithm="greedy", params={}, network_faults=())
             sensor = replace(part.sensor, period=1)  # so that the election ends within the tick
-            return replace(plain, readings=first, sensor=sensor)
+            return replace(plain, readings=first, world=None, sensor=sensor)
     return None
 
 

@@ -18,6 +18,7 @@ from queue import Empty
 from msgspec import Struct, json
 
 from motefleet.algorithms.registry import find
+from motefleet.runtime import machine
 from motefleet.runtime.endpoint import envelope_decoder
 from motefleet.runtime.node import Node
 from motefleet.runtime.tracking_role import tracking_messages
@@ -161,6 +162,7 @@ def _warm_up(config: NodesConfig) -> None:
     if config.dry_run is not None:
         dry_run(config.dry_run)
     config.broker.host.encode("idna")
+    machine.temperature_and_voltage()
     if config.drivers:
         from motefleet.runtime import devices
 

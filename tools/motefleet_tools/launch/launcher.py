@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, closing, suppress
 from math import inf
+from pathlib import Path
+from secrets import randbelow
 from time import monotonic
 
 from msgspec.structs import replace
@@ -12,8 +14,11 @@ from motefleet.errors import InputError, unknown
 from motefleet.model.addresses import name_of, node_address
 from motefleet.sensing.spec import share
 from motefleet.transport.broker import Broker
-from motefleet.transport.session import Refused, Session
+from motefleet.transport.session import Refused
 from motefleet.transport.topics import Topics
+from motefleet.transport.wire import Revision
+from motefleet_tools.formats.text import warn
+from motefleet_tools.launch.claim import claim_run
 from motefleet_tools.launch.dry_run import dry_run_part
 from motefleet_tools.launch.fault_injector import FaultInjector
 from motefleet_tools.launch.fork_server import ForkServer
@@ -21,10 +26,12 @@ from motefleet_tools.launch.fork_server_process import NodesConfig
 from motefleet_tools.launch.helper import HelperProcess
 from motefleet_tools.launch.local_broker import KINDS, BrokerFailed, LocalBroker
 from motefleet_tools.launch.monitor import Monitor, RunFailed
+from motefleet_tools.launch.parts import revision_of
 from motefleet_tools.launch.progress import Progress
 from motefleet_tools.result.outcome import Ending, Outcome, conclude
 from motefleet_tools.result.result import Metrics
 from motefleet_tools.scenario.faults import timeline
+from motefleet_tools.scenario.motion import FOREVER
 from motefleet_tools.scenario.scenario import Scenario
 from motefleet_tools.timeline.state import FleetState
 
@@ -37,7 +44,11 @@ _POLL_S = 0.05
 
 
 class Launcher:
-    """`real` says that remote nodes have drivers of their own, so that no truth is known."""
+    """`real` says that remote nodes have drivers of their own, so that no truth is known.
+
+    With `detach` it says so in its progress once the nodes run. With `leave` it then also leaves.
+    `journal` has the nodes keep journals for a recorder elsewhere.
+    """
 
     def __init__(
         self,
@@ -52,10 +63,19 @@ class Launcher:
         real: bool = False,
         helpers: Sequence[HelperProcess] = (),
         progress: Callable[[Progress], None] | None = None,
+        out: Path | None = None,
+        allow_missing: bool = False,
+        detach: bool = False,
+        leave: bool = False,
+        journal: bool = False,
     ) -> None:
         self._scenario = scenario
         self._timeout = inf if timeout is None else timeout
-        self._wait = wait
+        self._wait, self._allow_missing = wait, allow_missing
+        self._out, self._detach, self._leave = out, detach, leave
+        self._journal = journal or any(helper.wants_journals for helper in helpers)
+        self._hosts_all = not remote
+        self._detached = False
         self._simulated = not drivers and not real
         self._progress = progress
         self._topics = Topics(run or ("default" if remote else os.urandom(4).hex()))
@@ -65,9 +85,12 @@ class Launcher:
         self._broker = broker if isinstance(broker, Broker) else LocalBroker(broker)
         self._own_broker = self._broker if isinstance(self._broker, LocalBroker) else None
         self._local = _local_nodes(scenario, remote)
+        self._hosted = {node_address(name) for name in self._local}
         self._drivers = share(drivers, self._local) if drivers else {}
         if drivers and scenario.world is None:
             raise InputError("--driver is for the tracking-moving scenario")
+        if detach and scenario.world is None:
+            raise InputError("--detach is for the tracking-moving scenario")
         if scenario.world and scenario.world.log and not self._simulated:
             raise InputError("readings takes the place of the nodes' drivers; use only one")
         self._rate = scenario.world.settings.rate if scenario.world else 1
@@ -77,7 +100,7 @@ class Launcher:
         self._began = self._online_at = monotonic()
         self._shown_at = 0.0
         self._started: float | None = None
-        self._state = FleetState(scenario)
+        self._state = FleetState(scenario, keep=scenario.world is None)
 
     def run(self) -> Outcome:
         self._began = monotonic()
@@ -105,26 +128,27 @@ class Launcher:
                     ending.interrupted = True
                 ended = monotonic()
                 if monitor is not None:
-                    ending.clock = max(monitor.clock, 0) * self._rate
-                    _stop(monitor)
-                    ending.dead = monitor.missing_at_the_end()
+                    self._end(monitor, ending)
             outcome = self._conclude(monitor, ending, ended)
         return outcome
 
     def _open_broker(self, services: ExitStack) -> Broker:
         if isinstance(self._broker, LocalBroker):
             return services.enter_context(closing(self._broker)).start()
-        _check_broker(self._broker, self._topics)
+        claim_run(self._broker, self._topics, _CONNECT_S)
         return self._broker
 
     def _start(self, address: Broker, fork_server: ForkServer, fleet: ExitStack) -> Monitor:
         scenario, topics = self._scenario, self._topics
-        parts = scenario.parts(scenario.cycle_limit, rate=self._rate, simulated=self._simulated)
-        if any(helper.wants_journals for helper in self._helpers):
-            parts = {node: replace(part, journal=True) for node, part in parts.items()}
-        monitor = Monitor(self._state, parts, address, topics)
+        world = scenario.world
+        about = Revision(key=1 + randbelow(999_999), journal=self._journal, document={})
+        if world is not None:
+            standing = self._detach or self._allow_missing or world.ticks == FOREVER
+            about = replace(about, standing=standing, simulated=self._simulated)
+            about = revision_of(scenario, about)
+        monitor = Monitor(self._state, about, address, topics, self._hosted, self._out)
         fleet.callback(monitor.session.close)
-        dry = dry_run_part(parts.values())
+        dry = dry_run_part(monitor.parts)
         fork_server.start(
             NodesConfig(address, topics.run, scenario.algorithm, self._local, self._drivers, dry)
         )
@@ -136,7 +160,11 @@ class Launcher:
         while missing := monitor.presence.lacking("ready"):
             if monotonic() > self._began + self._wait:
                 names = ", ".join(map(name_of, missing[:20])) + (", ..." if missing[20:] else "")
-                raise RunFailed(f"these nodes did not show up within {self._wait:g} s: {names}")
+                absent = f"these nodes did not show up within {self._wait:g} s: {names}"
+                if not self._allow_missing or len(missing) == len(monitor.presence.nodes):
+                    raise RunFailed(absent)
+                warn(f"{absent}; each joins when it comes")
+                break
             self._watch(monitor, fork_server)
         self._started = monotonic()
         monitor.begin("run")
@@ -159,12 +187,48 @@ class Launcher:
 
     def _track(self, monitor: Monitor, fork_server: ForkServer) -> bool:
         """Watch until the last tick is over, and say whether that was reached."""
-        world = self._scenario.world
-        assert world is not None
-        end = (len(world.truth) + 0.5) * world.settings.tick / self._rate
-        while monitor.clock < min(end, self._timeout):
+        follower, revision = monitor.follower, 0
+        assert follower is not None
+        while not follower.over and not follower.stopped and monitor.clock < self._timeout:
+            if self._detach and not self._detached and monitor.clock > 0:
+                starting = monitor.present() & {*monitor.presence.lacking("busy", "idle")}
+                self._detached, self._shown_at = not starting or monitor.clock > _STOP_S, 0
+                if self._detached and self._leave:
+                    return False
+            if self._state.revision != revision:
+                revision = self._state.revision
+                self._start_added(fork_server)
             self._watch(monitor, fork_server)
-        return end <= self._timeout
+        world = self._state.scenario.world
+        assert world is not None
+        return follower.over or (follower.stopped and world.ticks == FOREVER)
+
+    def _start_added(self, fork_server: ForkServer) -> None:
+        """An emulated fleet gets a process for each sensor that an update adds."""
+        nodes = self._state.presence.nodes
+        self._hosted &= nodes.keys()
+        for node in nodes.keys() - self._hosted if self._hosts_all and self._simulated else ():
+            self._hosted.add(node)
+            fork_server.do("start", name_of(node))
+
+    def _end(self, monitor: Monitor, ending: Ending) -> None:
+        world, follower = self._state.scenario.world, monitor.follower
+        ending.clock = max(monitor.clock, 0) * self._rate
+        if self._detached and self._leave and not ending.interrupted:
+            ending.detached = True
+            return
+        with suppress(KeyboardInterrupt, Refused):  # Ctrl-C cuts the wait short
+            _stop(monitor)
+            for helper in self._helpers:
+                helper.catch_up()
+        monitor.finish()
+        ending.dead = monitor.missing_at_the_end()
+        if follower is not None and world is not None and self._started is not None:
+            ending.clock = min(ending.clock, world.ticks * world.settings.tick)
+            ending.gaps = follower.gaps(ending.clock)
+            follower.close(goes_on=False)
+            if monitor.denied and not follower.log.count:
+                ending.error = ending.error or monitor.denied
 
     def _watch(self, monitor: Monitor, fork_server: ForkServer) -> None:
         self._fault_injector.act(monitor, fork_server)
@@ -176,7 +240,11 @@ class Launcher:
             raise RunFailed("the parent process of the nodes has died")
         if self._own_broker is not None:
             self._own_broker.tend()
-        if monitor.session.connected or self._fault_injector.broker_down:
+        for helper in self._helpers:
+            if trouble := helper.trouble():
+                warn(trouble)
+        tracking = monitor.follower is not None and self._started is not None
+        if monitor.session.connected or self._fault_injector.broker_down or tracking:
             self._online_at = monotonic()
         elif monotonic() > self._online_at + _OUTAGE_S:
             broker = monitor.session.broker
@@ -187,6 +255,7 @@ class Launcher:
             return
         self._shown_at, presence = monotonic(), monitor.presence
         running = "solving" if self._scenario.world is None else "tracking"
+        running = "detached" if self._detached else running
         self._progress(
             Progress(
                 phase="starting" if self._started is None else running,
@@ -197,7 +266,7 @@ class Launcher:
                 messages=sum(report.messages for report in self._state.reports.values()),
                 violations=self._state.history.violations,
                 seconds=monotonic() - self._began,
-                estimates=len(self._state.notices),
+                estimates=monitor.follower.log.count if monitor.follower else 0,
             )
         )
 
@@ -215,7 +284,8 @@ class Launcher:
                 solve_s=None if started is None else round(ended - started, 3),
             )
         state.apply_trails()
-        return conclude(state, ending, measured)
+        follower = monitor.follower if monitor else None
+        return conclude(state, ending, measured, follower.log if follower else None)
 
 
 def _local_nodes(scenario: Scenario, remote: Collection[str]) -> list[str]:
@@ -232,37 +302,25 @@ def _local_nodes(scenario: Scenario, remote: Collection[str]) -> list[str]:
     return local
 
 
-def _check_broker(address: Broker, topics: Topics) -> None:
-    """See that the user's broker answers, and that no other run there has this one's name."""
-    token = os.urandom(4).hex()
-    echo = f"{topics.control}/{token}"
-    probe = Session(address, topics.client_id(f"probe/{token}"), [topics.control, echo])
-    deadline = monotonic() + _CONNECT_S
-    try:
-        while monotonic() < deadline:
-            for topic, payload in probe.poll(_POLL_S):
-                if topic == echo:  # any retained message came before it
-                    return
-                if payload:
-                    raise InputError(f"--run: {address} already has a run named {topics.run!r}")
-            probe.publish(echo, b"?")
-    finally:
-        trouble = probe.trouble or "no answer"
-        probe.close()
-    raise RunFailed(f"cannot reach the broker at {address}: {trouble}")
-
-
 def _stop(monitor: Monitor) -> None:
-    """Collect the last statuses, for as long as they keep coming. Ctrl-C cuts the wait short."""
+    """Collect the last statuses, for as long as they keep coming."""
+
+    def listen() -> None:
+        with suppress(RunFailed):  # the run's first failure is the one to report
+            monitor.listen(_POLL_S)
+
+    def late() -> int:
+        return len(monitor.present() & {*monitor.presence.lacking("stopped", "failed", "waiting")})
+
+    started = monitor.clock > -inf
     monitor.begin("stop")
+    if monitor.follower is not None and started:
+        monitor.follower.catch_up(listen, late)
+        return
     awaited, deadline = inf, 0.0
-    with suppress(KeyboardInterrupt, Refused):
-        while late := monitor.present() & {
-            *monitor.presence.lacking("stopped", "failed", "waiting")
-        }:
-            if len(late) < awaited:
-                awaited, deadline = len(late), monotonic() + _STOP_S
-            elif monotonic() > deadline:
-                return
-            with suppress(RunFailed):  # the run's first failure is the one to report
-                monitor.listen(_POLL_S)
+    while count := late():
+        if count < awaited:
+            awaited, deadline = count, monotonic() + _STOP_S
+        elif monotonic() > deadline:
+            return
+        listen()

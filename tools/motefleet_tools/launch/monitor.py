@@ -2,30 +2,44 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection
 from functools import cached_property
 from math import inf
-from secrets import randbelow
-from time import monotonic
+from pathlib import Path
+from time import monotonic, time
 from typing import Literal
 
 from msgspec import Struct, json
 from msgspec.structs import replace
 
-from motefleet.errors import InputError
 from motefleet.model.addresses import name_of
 from motefleet.transport.broker import Broker
 from motefleet.transport.session import Session
 from motefleet.transport.topics import LAUNCHER, Topics, last_level
-from motefleet.transport.wire import MOST_PAYLOAD, PROTOCOL, UNREADABLE, Control, Part, Status
+from motefleet.transport.wire import (
+    MOST_PAYLOAD,
+    PROTOCOL,
+    UNREADABLE,
+    Control,
+    Part,
+    Revision,
+    Status,
+)
+from motefleet_tools.formats.text import warn
+from motefleet_tools.launch.follower import Follower
+from motefleet_tools.launch.parts import Parts, clear_broker, send_ended
+from motefleet_tools.result.moving import TrackLog
 from motefleet_tools.scenario.document import dump
 from motefleet_tools.scenario.world import World
-from motefleet_tools.timeline.state import FleetState, decode_notice
+from motefleet_tools.timeline.followed_clock import FollowedClock
+from motefleet_tools.timeline.state import FleetState
 
 _FIRST_POLL_S = 1.0
 _LAST_POLL_S = 8.0
 _LEAD_S = 0.5  # moving targets start this long after the "go", so that all nodes have it
 _MOST_STALE_STATUSES = 5
+_MOST_REMEMBERED = 10_000
+_DENIED_S = 2.0
 ABSENCE_S = 15.0
 """How long a node may be off a broker that is up, before it counts as dead."""
 
@@ -45,25 +59,39 @@ class _Versioned(Struct):
 
 
 class Monitor:
+    """`hosted` are the addresses of the launcher's own nodes, and `out` is the run's folder."""
+
     def __init__(
-        self, state: FleetState, parts: Mapping[str, Part], broker: Broker, topics: Topics
+        self,
+        state: FleetState,
+        about: Revision,
+        broker: Broker,
+        topics: Topics,
+        hosted: Collection[str],
+        out: Path | None,
     ) -> None:
         self.state, self.presence = state, state.presence
-        self._topics = topics
+        self._topics, self._hosted = topics, hosted
         self._moving = state.scenario.world is not None
-        self._key = 1 + randbelow(999_999)
-        self._parts = {node: replace(part, key=self._key) for node, part in parts.items()}
-        for node, part in self._parts.items():
-            if len(json.encode(part)) > MOST_PAYLOAD:
-                limit = f"the limit of {MOST_PAYLOAD:,} bytes a message"
-                raise InputError(f"the part of node {name_of(node)} is over {limit}; use sim")
-        watched = ["status", "track", "shortage"] if self._moving else ["status"]
+        self._key = about.key
+        self._parts = Parts(state.scenario, about, topics, hosted)
+        watched = (
+            Follower.filters(topics) if self._moving else [topics.control, topics.all_of("status")]
+        )
         self.session = Session(
             broker,
             topics.client_id(f"launcher/{self._key}"),
-            [topics.control, topics.ask(LAUNCHER), *map(topics.all_of, watched)],
+            [*watched, topics.ask(LAUNCHER)],
             presence=topics.control,
         )
+        self.follower = None
+        if self._moving:
+            log = TrackLog(state.scenario, about.simulated, out)
+            self.follower = Follower(state, about, topics, self.session, log, out)
+        self.denied: str | None = None
+        """What the broker's ACL keeps the nodes from."""
+        self._denied_since: dict[str, float] = {}
+        self._strangers: set[str] = set()
         self.dead: set[str] = set()
         self._ended: set[str] = set()
         """Those of the dead whose process is known to be gone, whatever it said on its way."""
@@ -71,8 +99,8 @@ class Monitor:
         """Nodes that a fault has stopped for a while."""
         self.round = 0
         self._phase: Phase = "gather"
-        self._start = inf
-        self._serial = self._poll = self._connections = 0
+        self._clock = self.follower.clock if self.follower else FollowedClock()
+        self._serial = self._poll = self._connections = self._left_on = 0
         self._poll_s = _FIRST_POLL_S
         self._poll_at = inf
         self._absent: dict[str, float] = {}
@@ -82,7 +110,11 @@ class Monitor:
     @property
     def clock(self) -> float:
         """The run's clock."""
-        return monotonic() - self._start
+        return self._clock.now(monotonic())
+
+    @property
+    def parts(self) -> Collection[Part]:
+        return self._parts.each.values()
 
     @cached_property
     def _document(self) -> bytes:
@@ -90,15 +122,26 @@ class Monitor:
         scenario = self.state.scenario
         data = dump(scenario)
         if len(data) > MOST_PAYLOAD and (world := scenario.world) is not None:
-            data = dump(dataclasses.replace(scenario, world=World(world.settings, world.field, [])))
+            data = dump(
+                dataclasses.replace(
+                    scenario, world=World(world.settings, world.field, [], ticks=world.ticks)
+                )
+            )
         return data if len(data) <= MOST_PAYLOAD else b""
 
     def begin(self, phase: Phase) -> None:
         self.state.phase = self._phase = phase
         self._poll_s = _FIRST_POLL_S
         if phase == "run":
-            self._start = monotonic() + _LEAD_S * self._moving
+            self._clock.set(monotonic(), -_LEAD_S * self._moving)
         self._announce()
+
+    def finish(self) -> None:
+        """Take from the broker what would let a node or a tool think that the run goes on."""
+        if self._parts.about.standing:
+            remote = [node for node in self._parts.each if node not in self._hosted]
+            away = self.presence.lacking("stopped")
+            clear_broker(self.session, self._topics, self._parts.about, remote, away)
 
     def listen(self, timeout: float) -> None:
         """Take in the nodes' news. Raises `RunFailed` when one has failed."""
@@ -118,6 +161,9 @@ class Monitor:
                 failures.append(failure)
         if failures:
             raise failures[0]
+        if self.follower is not None:
+            self.follower.tend()
+        self._check_denied(now)
         if now >= self._poll_at:  # the broker may have dropped something, and clocks drift
             self._poll_s = min(2 * self._poll_s, _LAST_POLL_S)
             self._poll += not (self._moving and self._phase == "run")
@@ -131,6 +177,9 @@ class Monitor:
 
     def died(self, node: str, how: str) -> None:
         """A process on this machine has ended for good."""
+        last = self.presence.statuses.get(node)
+        if node not in self._parts.each or (self._moving and last and last.state == "stopped"):
+            return
         self._ended.add(node)
         self._count_dead(node, how)
 
@@ -147,6 +196,8 @@ class Monitor:
 
     def missing_at_the_end(self) -> list[str]:
         gone = self.dead | (self._absent.keys() - self.down if self.session.connected else set())
+        if self._clock.now(0) > -inf:
+            gone |= self.presence.nodes.keys() - self.presence.statuses.keys()
         return sorted(gone.intersection(self.presence.lacking("stopped", "failed")) | self._ended)
 
     def _announce(self) -> None:
@@ -160,27 +211,77 @@ class Monitor:
             poll=self._poll,
             round=self.round,
             clock=round(self.clock, 4) if self._phase == "run" else 0,
+            epoch=round(time() - self.clock, 4) if self._phase == "run" and self._moving else None,
         )
         self.session.publish(self._topics.control, json.encode(control), retain=True)
+        retained = self._parts.about.standing and self._phase == "run" and self.session.connected
+        if retained and self._left_on != self.session.connections:
+            self._left_on = self.session.connections
+            self._parts.leave_on_broker(self.session)
+
+    def _check_denied(self, now: float) -> None:
+        for node, since in self._denied_since.items():
+            if self.denied is None and now > since + _DENIED_S and node in self.present():
+                self.denied = (
+                    f"the broker does not pass on {self._topics.all_of('link')} for node "
+                    f"{name_of(node)}: its ACL seems to deny that topic; see `motefleet doctor`"
+                )
+                if not self._moving:
+                    raise RunFailed(self.denied)
+                warn(self.denied)
 
     def _sort(self, topic: str, payload: bytes, now: float) -> None:
-        node = last_level(topic)
-        if topic == self._topics.control:
-            if not payload:  # our own will can arrive after we have reconnected
-                self._announce()
-        elif topic == self._topics.ask(LAUNCHER):
-            self.session.publish(self._topics.answer(LAUNCHER), self._document)
-        elif node not in self._parts:
-            return
-        elif topic != self._topics.status(node):
-            self.state.on_notice(decode_notice(payload))
-        elif payload:
-            self._on_status(node, _read_status(node, payload), now)
-        else:
-            self._absent.setdefault(node, now)
+        node, topics, follower = last_level(topic), self._topics, self.follower
+        if topic == topics.control and not payload:  # our own will can come after we reconnect
+            self._announce()
+        elif topic == topics.ask(LAUNCHER):
+            self.session.publish(topics.answer(LAUNCHER), self._document)
+            if self._moving:
+                self.session.publish(topics.scenario, json.encode(self._parts.about))
+        elif topic == topics.status(node) and node in self._parts.each and payload:
+            self._on_status(node, _read_status(node, payload), payload, now)
+        elif topic == topics.status(node):
+            self._on_other_status(node, payload, now)
+        elif follower is not None and self._phase != "gather":
+            follower.take(topic, payload)
+            if topic == topics.control and follower.stopped:  # nodes now ignore a lower serial
+                self._serial = max(self._serial, json.decode(payload, type=Control).serial)
+            if follower.about is not self._parts.about:
+                self._revise(follower.about)
 
-    def _on_status(self, node: str, status: Status, now: float) -> None:
-        last = self.presence.statuses.get(node)
+    def _revise(self, about: Revision) -> None:
+        before, self._parts = (
+            self._parts,
+            Parts(self.state.scenario, about, self._topics, self._hosted),
+        )
+        vars(self).pop("_document", None)
+        for node, part in before.each.items():
+            if node in self._parts.each:
+                self._parts.each[node] = replace(
+                    self._parts.each[node], incarnation=part.incarnation
+                )
+            else:
+                self._absent.pop(node, None)
+                self.dead.discard(node)
+
+    def _on_other_status(self, node: str, payload: bytes, now: float) -> None:
+        """A will, or the status of a node that the run lacks."""
+        status = json.decode(payload, type=Status) if payload else None
+        if self.follower is not None and (status is None or status.key == self._key):
+            self.follower.on_status(node, status, payload)
+        if status is None:
+            if node in self._parts.each:
+                self._absent.setdefault(node, now)
+        elif status.state == "waiting":
+            send_ended(self.session, self._topics, self._parts.about, node, "unknown")
+            if node not in self._strangers and len(self._strangers) < _MOST_REMEMBERED:
+                self._strangers.add(node)
+                warn(f"a node named {name_of(node)!r} is waiting, but the scenario has none such")
+        elif status.key == self._key and status.revision < self._parts.about.revision:
+            send_ended(self.session, self._topics, self._parts.about, node, "removed")
+
+    def _on_status(self, node: str, status: Status, payload: bytes, now: float) -> None:
+        last, about = self.presence.statuses.get(node), self._parts.about
         if status.key not in (0, self._key) or not self._is_current(node, status, last):
             return
         self._absent.pop(node, None)
@@ -188,15 +289,22 @@ class Monitor:
             self.dead.discard(node)
         if not self.state.on_status(node, status):
             return
+        if self.follower is not None:
+            self.follower.on_status(node, status, payload)
+        if status.denied:
+            self._denied_since.setdefault(node, now)
+        else:
+            self._denied_since.pop(node, None)
         news = last is None or (last.state, last.report) != (status.state, status.report)
         if news and not (self._moving and self._phase == "run"):
             self._poll_s = _FIRST_POLL_S
             self._poll_at = now + self._poll_s
-        if status.state == "waiting" and self._phase != "stop":
-            self.session.publish(self._topics.part(node), json.encode(self._parts[node]))
+        behind = status.state == "waiting" or status.revision < about.revision
+        if behind and self._phase != "stop":
+            self._parts.send(self.session, node)
         elif status.state == "ready" and self._phase == "run" and self.clock > 0:
             self._announce()
-        elif status.state == "failed":
+        elif status.state == "failed" and not (about.standing and self._phase == "run"):
             raise RunFailed(f"node {name_of(node)}: {status.error}", status.traceback)
 
     def _is_current(self, node: str, status: Status, last: Status | None) -> bool:
@@ -212,8 +320,11 @@ class Monitor:
             self._replaced[last.boot] = 0
             self.down.discard(node)
             self.round += 2 * (self._phase == "run" and not self._moving)
-            part = self._parts[node]
-            self._parts[node] = replace(part, incarnation=part.incarnation + 1, round=self.round)
+            part = self._parts.each[node]
+            incarnation = max(part.incarnation, last.incarnation) + 1
+            self._parts.each[node] = replace(part, incarnation=incarnation, round=self.round)
+            if len(self._replaced) > _MOST_REMEMBERED:
+                del self._replaced[next(iter(self._replaced))]
         return True
 
 

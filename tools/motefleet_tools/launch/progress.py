@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a launch stands. `phase` is `starting` and then `solving` or `tracking`."""
+    """Where a launch stands. `phase` is `starting` and then `solving` or `tracking`.
+
+    With `detach`, it is `detached` once the nodes run.
+    """
 
     phase: str
     broker: str

@@ -23,9 +23,9 @@ _MOST_NAMED_SENSORS = 30
 def draw_tracks(world: World, tracks: Tracks, result: Result) -> Figure:
     field, tick = world.field, world.settings.tick
     # A simulated motion is the truth only as far as the readings were made from it.
-    truth = world.truth if world.log else world.truth[: len(tracks.coverage)]
+    scored = range(len(world.truth)) if world.log else [round(r.t / tick) for r in tracks.coverage]
     estimated = [(e.target, round(e.t / tick), (e.x, e.y)) for e in tracks.estimates]
-    true = [(name, number, at) for number, frame in enumerate(truth) for name, at in frame.items()]
+    true = [(name, number, at) for number in scored for name, at in world.at(number).items()]
     figure, axes = field_axes(
         field, [at for _, _, at in estimated], below=2.2 * bool(tracks.coverage)
     )
@@ -50,7 +50,10 @@ def draw_tracks(world: World, tracks: Tracks, result: Result) -> Figure:
     named = last | {name: at for name, at in sensors.items() if name not in last}
     name_points(axes, named, named.values())
     error = result.metrics.rms_error
-    axes.set_title(style.headline(result) + ("" if error is None else f", RMS error {error:.3g}"))
+    title = style.headline(result) + ("" if error is None else f", RMS error {error:.3g}")
+    if not tracks.whole and tracks.estimates:
+        title += f"\nonly from {tracks.estimates[0].t:,.0f} s on"
+    axes.set_title(title)
     if tracks.coverage:
         draw_coverage(figure.axes[1], tracks.coverage)
     figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=9)

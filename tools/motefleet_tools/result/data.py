@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from motefleet.errors import InputError
 from motefleet.tracking.messages import Estimate
 from motefleet_tools.result import folder, tables
+from motefleet_tools.result.moving import Tracks
 from motefleet_tools.result.outcome import Outcome
 from motefleet_tools.result.result import Result
 from motefleet_tools.result.scoring import Coverage
@@ -59,9 +60,13 @@ class RunData:
         world, metrics = self.scenario.world, self._result.metrics
         if world is None or (metrics.rms_error is None and metrics.coverage_all_pct is None):
             return _columns(_PLACE, ())
+        ticks: Iterable[int] = range(len(world.truth))
+        if world.generated is not None:
+            ticks = [round(row.t / world.settings.tick) for row in self._coverage()]
         rows = (
             (round(tick * world.settings.tick, 9), target, *frame[target])
-            for tick, frame in enumerate(world.truth)
+            for tick in ticks
+            for frame in [world.at(tick)]
             for target in sorted(frame)
         )
         return _columns(_PLACE, rows)
@@ -86,10 +91,16 @@ class InMemory(RunData):
         return self._draw()
 
     def _estimates(self) -> Iterable[Estimate]:
-        return self._outcome.tracks.estimates if self._outcome.tracks else ()
+        return self._tracks().estimates
 
     def _coverage(self) -> Iterable[Coverage]:
-        return self._outcome.tracks.coverage if self._outcome.tracks else ()
+        return self._tracks().coverage
+
+    def _tracks(self) -> Tracks:
+        tracks = self._outcome.tracks or Tracks([], [], [])
+        if not tracks.whole:
+            raise InputError("the run was too long to keep its tables in memory; give it `out`")
+        return tracks
 
     def _curve(self) -> Iterable[Sample]:
         return self._outcome.curve

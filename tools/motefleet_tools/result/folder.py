@@ -1,18 +1,24 @@
 """A run's folder. Nothing in it is ever overwritten."""
 
 import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
 from motefleet.errors import InputError
-from motefleet_tools.formats.csv_out import joined, write_csv
-from motefleet_tools.formats.geo import Projection
+from motefleet.files import replacing
+from motefleet_tools.formats.bag_parts import numbered_parts
+from motefleet_tools.formats.csv_out import write_csv
 from motefleet_tools.formats.text import warn
 from motefleet_tools.result.log_files import write_log
-from motefleet_tools.result.moving import Tracks
+from motefleet_tools.result.moving import COVERAGE as COVERAGE
+from motefleet_tools.result.moving import SHORTAGES as SHORTAGES
+from motefleet_tools.result.moving import TRACKS as TRACKS
 from motefleet_tools.result.outcome import Outcome
-from motefleet_tools.result.scoring import Coverage
 from motefleet_tools.scenario.document import dump
 from motefleet_tools.scenario.scenario import Scenario
 from motefleet_tools.timeline.history import Sample
@@ -25,10 +31,9 @@ SCENARIO = "scenario.json"
 BAG = "run.mcap"
 REPORT = "report.html"
 ERROR_LOG = "error.log"
-TRACKS = "tracks.csv"
+PROGRESS = "progress.json"
+LAUNCHER_LOG = "launcher.log"
 TRACKS_PICTURE = "tracks.png"
-COVERAGE = "coverage.csv"
-SHORTAGES = "shortages.csv"
 LOG = "log"
 SMOOTHED = "smoothed.csv"
 SMOOTHED_PICTURE = "smoothed.png"
@@ -41,6 +46,8 @@ _FILES = (
     CURVE,
     CURVE_PICTURE,
     ERROR_LOG,
+    PROGRESS,
+    LAUNCHER_LOG,
     TRACKS,
     TRACKS_PICTURE,
     COVERAGE,
@@ -60,13 +67,40 @@ def new_folder(name: str) -> Path:
         raise InputError(f"{stem}: cannot make the folder: {error.strerror}; use --out") from error
 
 
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it meanwhile."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        handle = None if sys.platform == "win32" else os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot use it as a folder: {error.strerror}") from error
+    try:
+        if handle is not None:
+            _lock(folder, handle)
+        yield
+    finally:
+        if handle is not None:
+            os.close(handle)
+
+
+def _lock(folder: Path, handle: int) -> None:
+    import fcntl
+
+    with suppress(OSError):  # some network file systems have no locks
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder}: another run is writing there; use another --out") from None
+
+
 def prepare(folder: Path) -> None:
     """Before a run: see that its folder can be written, and move an earlier run's files aside."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"{folder}: no permission to write there")
-        if earlier := [name for name in _FILES if (folder / name).exists()]:
+        names = [*_FILES, *(part.name for part in numbered_parts(folder / BAG).values())]
+        if earlier := [name for name in dict.fromkeys(names) if (folder / name).exists()]:
             aside = _make_unique(folder / "previous")
             for name in earlier:
                 (folder / name).rename(aside / name)
@@ -76,32 +110,34 @@ def prepare(folder: Path) -> None:
 
 
 def write_data(folder: Path, scenario: Scenario, outcome: Outcome) -> None:
-    (folder / SCENARIO).write_bytes(dump(scenario))
-    (folder / RESULT).write_text(outcome.result.to_json() + "\n", encoding="utf-8")
+    """All but the pictures, and the tables of moving targets, which are written as the run goes."""
+    save(folder / RESULT, outcome.result.to_json().encode() + b"\n")
+    save(folder / SCENARIO, dump(scenario))
     if outcome.tracks is None:
-        write_csv(folder / CURVE, Sample._fields, outcome.curve)
-    else:
-        _write_tracks(folder, outcome.tracks, scenario.field.projection if scenario.field else None)
+        save(folder / CURVE, lambda path: write_csv(path, Sample._fields, outcome.curve))
     if scenario.world and scenario.world.settings.save_log:
-        write_log(folder / LOG, scenario.world)
+        try:
+            write_log(folder / LOG, scenario.world)
+        except OSError as error:
+            shutil.rmtree(folder / LOG, ignore_errors=True)
+            warn(f"{folder / LOG}: cannot write it: {error.strerror}")
     if outcome.ending.traceback:
-        (folder / ERROR_LOG).write_text(outcome.ending.traceback, encoding="utf-8")
+        save(folder / ERROR_LOG, outcome.ending.traceback.encode())
 
 
-def _write_tracks(folder: Path, tracks: Tracks, projection: Projection | None) -> None:
-    degrees = ["latitude", "longitude"] if projection else []
-    header = ["t", "target", "x", "y", "sensors", *degrees, "z", "sigma", "time"]
-    rows = (
-        (e.t, e.target, e.x, e.y, joined(e.sensors))
-        + (tuple(round(d, 8) for d in projection.to_degrees(e.x, e.y)) if projection else ())
-        + (e.z, e.sigma, e.time)
-        for e in tracks.estimates
-    )
-    write_csv(folder / TRACKS, header, rows)
-    shortages = ((s.t, s.target, joined(s.core)) for s in tracks.shortages)
-    write_csv(folder / SHORTAGES, ("t", "target", "core"), shortages)
-    if tracks.coverage:
-        write_csv(folder / COVERAGE, Coverage._fields, tracks.coverage)
+def save(path: Path, content: bytes | Callable[[Path], object], quiet: bool = False) -> bool:
+    """Write a file whole or not at all, and say which. A run's answer outlasts a full disk."""
+    try:
+        with replacing(path) as draft:
+            if isinstance(content, bytes):
+                draft.write_bytes(content)
+            else:
+                content(draft)
+    except OSError as error:
+        if not quiet:
+            warn(f"{path}: cannot write it: {error.strerror or error}")
+        return False
+    return True
 
 
 def _make_unique(path: Path) -> Path:

@@ -11,10 +11,12 @@ from motefleet import __version__
 from motefleet.model import Value
 from motefleet.model.addresses import name_of
 from motefleet.transport.wire import Report
-from motefleet_tools.result.moving import Tracks, metrics_of, tracks_of
+from motefleet_tools.result.moving import TrackLog, Tracks
 from motefleet_tools.result.result import Metrics, Result, Status
 from motefleet_tools.scenario.field import Point
+from motefleet_tools.scenario.motion import FOREVER
 from motefleet_tools.scenario.scenario import Scenario
+from motefleet_tools.timeline.gaps import Gap
 from motefleet_tools.timeline.history import Sample
 from motefleet_tools.timeline.state import FleetState
 
@@ -34,6 +36,9 @@ class Ending:
     """How many of the scenario's seconds had passed."""
     simulated: bool = True
     """Whether the readings came from the scenario's world or log, and not from drivers."""
+    gaps: list[Gap] = field(default_factory=list)
+    detached: bool = False
+    """The run is not over at all: its launcher has left it to the nodes."""
 
 
 @dataclass(frozen=True)
@@ -44,33 +49,46 @@ class Outcome:
     places: dict[str, Point]
     """Of the targets in the assignment."""
     tracks: Tracks | None = None
+    scenario: Scenario | None = None
+    """Where targets move: as the last update left it."""
 
 
-def conclude(state: FleetState, ending: Ending, measured: Metrics) -> Outcome:
-    """`measured` holds the figures that only the way of running knows."""
+def conclude(
+    state: FleetState, ending: Ending, measured: Metrics, log: TrackLog | None = None
+) -> Outcome:
+    """`measured` holds the figures that only the way of running knows.
+
+    `log` has had the run's estimates. Without one, they are those that the state has kept.
+    """
     scenario, world = state.scenario, state.scenario.world
     assignment = state.answer(ending.quiet, ending.dead)
     if world is None:
         result = _static_result(state, assignment, ending, measured)
         return Outcome(result, state.history.curve, ending, state.places(assignment))
-    ticks = len(world.truth) if ending.quiet else max(int(ending.clock / world.settings.tick), 0)
-    tracks = tracks_of(state, ticks if ending.simulated and world.log is None else 0)
+    if log is None:
+        log = TrackLog(scenario, ending.simulated, keep=True)
+        for notice in state.notices:
+            log.add(notice)
+    ticks = max(int(ending.clock / world.settings.tick), 0)
+    tracks = log.finish(world.ticks if ending.quiet and world.ticks < FOREVER else ticks)
+    status: Status = "running" if ending.detached else "finished" if ending.quiet else "stopped"
     reports = state.reports.values()
     drivers = {name_of(node): r.driver for node, r in state.reports.items() if r.driver}
     dropped = [each.dropped for each in reports] + [each.dropped for each in drivers.values()]
     result = _result_of(
         scenario,
         ending,
-        status="failed" if ending.error else "finished" if ending.quiet else "stopped",
+        status="failed" if ending.error else status,
         assignment=assignment,
         violations=0,  # a sensor alone says whom it serves, so none is over its capacity
         core=next(iter(state.cores(ending.dead)), ()),
         faulty=dict(sorted(item for report in reports for item in report.faulty.items())),
         dropped=dict(sum(map(Counter, dropped), Counter[str]())),
         driver_trouble={name: own.trouble for name, own in sorted(drivers.items()) if own.trouble},
-        metrics=metrics_of(state, tracks, ending.simulated, measured),
+        gaps=tuple(sorted([*ending.gaps, *log.gaps()], key=lambda gap: gap.start)),
+        metrics=log.metrics(reports, measured),
     )
-    return Outcome(result, [], ending, state.places(assignment), tracks)
+    return Outcome(result, [], ending, state.places(assignment), tracks, scenario)
 
 
 def is_over_its_bound(scenario: Scenario) -> bool:

@@ -9,6 +9,7 @@ from msgspec import DecodeError, Struct, field, json
 from motefleet.errors import InputError
 from motefleet.model import Value
 from motefleet_tools.formats.text import read_text
+from motefleet_tools.timeline.gaps import Gap
 
 if TYPE_CHECKING:
     from motefleet_tools.result.columns import Columns
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-Status = Literal["solved", "optimal", "unsatisfiable", "stopped", "finished", "failed"]
+Status = Literal["solved", "optimal", "unsatisfiable", "stopped", "finished", "failed", "running"]
 
 
 class Metrics(Struct, frozen=True, kw_only=True):
@@ -66,6 +67,7 @@ class Result(Struct, frozen=True, kw_only=True, dict=True):
     faulty: dict[str, str] = {}
     dropped: dict[str, int] = {}
     driver_trouble: dict[str, tuple[str, ...]] = {}
+    gaps: tuple[Gap, ...] = ()
     scenario: dict[str, Any] = {}
     version: str = ""
 

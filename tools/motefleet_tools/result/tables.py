@@ -1,7 +1,8 @@
 """Reading back the CSV files of a run's folder."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from heapq import merge
 from math import isfinite
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -9,8 +10,10 @@ from typing import NamedTuple, TypeVar
 from msgspec import ValidationError, convert
 
 from motefleet.errors import InputError
-from motefleet.tracking.messages import Estimate
+from motefleet.tracking.messages import Estimate, Notice, Shortage
 from motefleet_tools.formats.csv_out import unmarked
+
+_LONGEST_LINE = 2**20
 
 Row = TypeVar("Row", bound=NamedTuple)
 
@@ -24,6 +27,12 @@ class _Track(NamedTuple):
     z: float | None = None
     sigma: float | None = None
     time: str | None = None
+
+
+class _Shortage(NamedTuple):
+    t: float
+    target: str
+    core: str | None
 
 
 def read_rows(path: Path, kind: type[Row]) -> Iterator[Row]:
@@ -45,9 +54,24 @@ def read_rows(path: Path, kind: type[Row]) -> Iterator[Row]:
 
 def read_estimates(path: Path) -> Iterator[Estimate]:
     for row in read_rows(path, _Track):
-        listed = row.sensors.split(";") if row.sensors else ()
-        sensors = tuple(unmarked(name).replace("%3B", ";") for name in listed)
-        target, sigma = unmarked(row.target), row.sigma or 0
+        target, sigma, sensors = unmarked(row.target), row.sigma or 0, _names(row.sensors)
         yield Estimate(
             target, row.t, row.x, row.y, 0, 0, sigma, sensors, "", z=row.z, time=row.time
         )
+
+
+def read_notices(tracks: Path, shortages: Path) -> Iterator[Notice]:
+    """The rows of those files that exist, in order of time, without a last line that was cut."""
+    for path in filter(Path.exists, (tracks, shortages)):
+        with path.open("rb+") as file:
+            start = max(path.stat().st_size - _LONGEST_LINE, 0)
+            file.seek(start)
+            file.truncate(start + file.read().rfind(b"\n") + 1)
+    rows = read_rows(shortages, _Shortage) if shortages.exists() else ()
+    short = (Shortage(unmarked(row.target), row.t, _names(row.core)) for row in rows)
+    estimates: Iterable[Notice] = read_estimates(tracks) if tracks.exists() else ()
+    return merge(estimates, short, key=lambda notice: notice.t)
+
+
+def _names(cell: str | None) -> tuple[str, ...]:
+    return tuple(unmarked(name).replace("%3B", ";") for name in cell.split(";")) if cell else ()

@@ -16,6 +16,8 @@ def warn_of_trouble(result: Result, real: bool) -> None:
         warn(f"left out {counted(len(faulty), 'sensor')}, at least for a time: {_listed(faulty)}")
     if drivers := [f"{n} ({t})" for n, texts in result.driver_trouble.items() for t in texts]:
         warn(f"trouble with the driver of {_listed(drivers)}")
+    if gaps := [str(gap) for gap in result.gaps]:
+        warn(f"{counted(len(gaps), 'gap')} in the run's data: {_listed(gaps, '; ')}")
     if not real:
         return
     counts = sorted(result.dropped.items(), key=lambda item: -item[1])
@@ -35,7 +37,7 @@ def warn_of_trouble(result: Result, real: bool) -> None:
 
 def warn_of_unplaced(outcome: Outcome, log: Log | None) -> None:
     """Name the targets that real sensors heard, but which never had a position."""
-    if outcome.tracks is None or outcome.result.status != "finished":
+    if outcome.tracks is None or not outcome.tracks.whole or outcome.result.status != "finished":
         return
     heard = set(outcome.result.assignment)
     if log is not None:
@@ -49,5 +51,5 @@ def warn_of_unplaced(outcome: Outcome, log: Log | None) -> None:
         )
 
 
-def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_MOST_NAMED]) + (", ..." if items[_MOST_NAMED:] else "")
+def _listed(items: list[str], between: str = ", ") -> str:
+    return between.join(items[:_MOST_NAMED]) + (f"{between}..." if items[_MOST_NAMED:] else "")

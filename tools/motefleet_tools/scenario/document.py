@@ -68,6 +68,8 @@ class Document(Struct, omit_defaults=True, kw_only=True):
     truth: Frames = []
     log: Log | None = None
     noise_given: bool = True
+    ticks: int | None = None
+    """The run's length, where `truth` does not give it."""
 
 
 class _Versioned(Struct):
@@ -79,7 +81,7 @@ class _OnlyField(Struct):
 
 
 def dump(scenario: Scenario) -> bytes:
-    problem, field = scenario.problem, scenario.field
+    problem, field, world = scenario.problem, scenario.field, scenario.world
     return json.encode(
         Document(
             format=FORMAT,
@@ -105,6 +107,7 @@ def dump(scenario: Scenario) -> bytes:
             truth=scenario.world.truth if scenario.world else [],
             log=scenario.world.log if scenario.world else None,
             noise_given=scenario.world.noise_given if scenario.world else True,
+            ticks=world.ticks if world and world.ticks != len(world.truth) else None,
         )
     )
 
@@ -184,7 +187,8 @@ def _build(document: Document) -> Scenario:
     if (plane := document.field) is not None:
         field = _build_field(plane)
         if isinstance(settings, Moving):
-            world = World(settings, field, document.truth, document.log, document.noise_given)
+            known = document.truth, document.log, document.noise_given
+            world = World(settings, field, *known, ticks=document.ticks)
     params = Parameters()  # a plugin's run can still be looked at where the plugin is missing
     if document.algorithm in registry.names():
         with suppress(ValidationError):  # the missing plugin may share its name with a built-in

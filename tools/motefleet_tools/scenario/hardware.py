@@ -30,5 +30,5 @@ def with_hardware(scenario: Scenario, drivers: Iterable[str]) -> Scenario:
     field = field_from(layout, reach, settings.capacity, world.field.box)
     field.obstacles, field.image = world.field.obstacles, world.field.image
     warn_of_heights(settings, field, settings.sensors or "")
-    world = World(settings, field, truth, None, world.noise_given)
+    world = World(settings, field, truth, None, world.noise_given, ticks=world.ticks)
     return dataclasses.replace(scenario, settings=settings, field=field, world=world)

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 MOST_TICKS = 500_000
 MOST_POSITIONS = 2_000_000
+FOREVER = 10**12
+"""The ticks of a run without an end."""
+_SHORT_S = 600
 _GENERATED_S = 60
 _SLACK = 1e-6
 
@@ -27,10 +30,16 @@ Frames = list[dict[str, Point]]
 
 
 def true_motion(settings: Moving, field: Field) -> tuple[Frames, dict[str, float]]:
-    """The targets' positions by tick, and the priorities that their file gives."""
+    """The targets' positions by tick, and the priorities that their file gives.
+
+    There are none for generated targets in a long run, whose motion is worked out as it goes.
+    """
     if isinstance(settings.targets, str):
         return _from_file(settings, Path(settings.targets), field)
-    ticks = ticks_in(settings, settings.duration or _GENERATED_S)
+    ticks = run_ticks(settings, _GENERATED_S)
+    if is_long(settings) and (field.obstacles is None or not _fits(ticks, settings.targets)):
+        return [], {}
+    ticks = stored_ticks(settings, _GENERATED_S)
     _check_size(ticks * settings.targets)
     frames: Frames = [{} for _ in range(ticks)]
     routes = None
@@ -45,13 +54,32 @@ def true_motion(settings: Moving, field: Field) -> tuple[Frames, dict[str, float
     return frames, {}
 
 
-def ticks_in(settings: Moving, duration: float) -> int:
-    if duration / settings.tick > MOST_TICKS:
+def is_long(settings: Moving) -> bool:
+    return settings.duration == "forever" or (settings.duration or 0) > _SHORT_S
+
+
+def run_ticks(settings: Moving, usual: float) -> int:
+    """The length of a run that lasts `usual` seconds unless it has a `duration`."""
+    if settings.duration == "forever":
+        return FOREVER
+    return min(max(ceil((settings.duration or usual) / settings.tick - _SLACK), 1), FOREVER)
+
+
+def stored_ticks(settings: Moving, whole: float) -> int:
+    """For how many ticks to work out the truth beforehand, from a file of `whole` seconds."""
+    ticks = run_ticks(settings, whole)
+    if is_long(settings) and (settings.readings or isinstance(settings.targets, str)):
+        ticks = min(ticks, ceil(whole / settings.tick) + 1)
+    if ticks > MOST_TICKS:
         raise InputError(
-            f"{duration:g} s at a tick of {settings.tick:g} s is over the limit of "
+            f"{ticks * settings.tick:g} s at a tick of {settings.tick:g} s is over the limit of "
             f"{MOST_TICKS:,} ticks; lower duration or raise tick"
         )
-    return max(ceil(duration / settings.tick - _SLACK), 1)
+    return ticks
+
+
+def _fits(ticks: int, targets: int) -> bool:
+    return ticks <= MOST_TICKS and ticks * targets <= MOST_POSITIONS
 
 
 def _check_size(positions: int) -> None:
@@ -112,7 +140,7 @@ def _from_file(settings: Moving, path: Path, field: Field) -> tuple[Frames, dict
         check_same_plane(path, read.projection, field)
     tick = settings.tick
     last = max((track[-1][0] for track in read.tracks.values()), default=0)
-    ticks = ticks_in(settings, settings.duration or (floor(last / tick + _SLACK) + 1) * tick)
+    ticks = stored_ticks(settings, (floor(last / tick + _SLACK) + 1) * tick)
     return frames_of(read.tracks, settings, ticks), read.priorities
 
 

@@ -13,7 +13,7 @@ from motefleet_tools.formats.readings import Log, read_readings, read_truth
 from motefleet_tools.formats.ros.bag import is_ros_bag
 from motefleet_tools.formats.text import counted, quoted, warn
 from motefleet_tools.scenario.field import Field, field_of
-from motefleet_tools.scenario.motion import frames_of, ticks_in
+from motefleet_tools.scenario.motion import frames_of, stored_ticks
 from motefleet_tools.scenario.schema import Moving
 from motefleet_tools.scenario.world import World
 
@@ -95,7 +95,7 @@ def playback_world(settings: Moving, range_given: bool, noise_given: bool) -> Wo
         )
     warn_of_heights(settings, field, settings.sensors or str(paths[0]))
     whole = (ceil(log.duration / settings.tick - 1e-6) + 1) * settings.tick
-    ticks, tracks = ticks_in(settings, settings.duration or whole), {}
+    ticks, tracks = stored_ticks(settings, whole), {}
     if settings.truth is not None:
         tracks = read_truth(
             Path(settings.truth),

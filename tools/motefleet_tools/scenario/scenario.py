@@ -14,7 +14,7 @@ from motefleet.model.addresses import name_of, node_address
 from motefleet.model.order import graph_order
 from motefleet.model.private import private_views
 from motefleet.model.view import local_views
-from motefleet.transport.wire import PROTOCOL, NetworkFault, Part
+from motefleet.transport.wire import BACKLOG_S, PROTOCOL, NetworkFault, Part
 from motefleet_tools.scenario.faults import Fault, network_faults
 from motefleet_tools.scenario.field import Field, Point
 from motefleet_tools.scenario.keys import Key, describe
@@ -88,7 +88,11 @@ class Scenario:
         for agent, view in self._views().items():
             views_on[self.hosts[agent]].append(view)
         configs = self.world.configs(self.priorities, rate, not simulated) if self.world else {}
-        readings = self.world.readings if self.world and simulated else {}
+        world = self.world if simulated else None
+        if world is not None:
+            world.check_simulated()
+        readings = world.readings if world else {}
+        fleet = tuple(map(node_address, configs))
         params, net = to_builtins(self.params), self.settings.net
         always = NetworkFault(loss=net.loss, jitter=net.jitter, duplicate=net.duplicate)
         faults = (always,) * (always != NetworkFault()) + network_faults(self.faults, rate)
@@ -105,7 +109,10 @@ class Scenario:
                 capacity=self.field.capacities[node] if self.field else 1,
                 sensor=configs.get(node),
                 readings=tuple(readings.get(node, ())),
+                world=world.generated if world else None,
                 network_faults=faults,
+                backlog=self.world.settings.backlog if self.world else BACKLOG_S,
+                fleet=fleet,
             )
             for node, views in views_on.items()
         }

@@ -137,8 +137,16 @@ class Moving(Tracking, frozen=True, kw_only=True):
         Meta(description="a longer pause in the file is absence; by default 5 samples, or 2 s"),
     ] = None
     duration: Annotated[
-        _Positive | None, Meta(description="seconds to run; by default 60, or the whole file")
+        _Positive | Literal["forever"] | None,
+        Meta(description="seconds to run, or forever; by default 60, or the whole file"),
     ] = None
+    backlog: Annotated[
+        float, Meta(ge=1, le=1e7, description="seconds of estimates and readings that nodes keep")
+    ] = 3600
+    drift: Annotated[
+        float,
+        Meta(ge=0, le=10_000, description="under sim, most error of a node's clock, in ppm"),
+    ] = 0
     tick: Annotated[float, Meta(ge=0.01, le=86_400, description="seconds between estimates")] = 0.5
     rate: Annotated[
         float, Meta(ge=0.001, le=10_000, description="under launch, scenario seconds a second")

@@ -12,8 +12,10 @@ from motefleet.runtime.endpoint import Endpoint
 from motefleet.runtime.role import Role
 from motefleet.runtime.solver_role import SolverRole
 from motefleet.transport.link import Timing
-from motefleet.transport.wire import CYCLE_S, Envelope, Part, Step
+from motefleet.transport.wire import CYCLE_S, Beacon, Envelope, Part, Step
 from motefleet_tools.scenario.faults import Event
+from motefleet_tools.sim.clocks import DriftingClocks
+from motefleet_tools.sim.outages import Outage
 
 _STRAY = "a message is addressed to an agent that this node does not run"
 
@@ -29,6 +31,9 @@ class Observer:
 
     def frame(self, now: float, receiver: str, sender: str, payload: bytes) -> None:
         """A frame has reached the broker."""
+
+    def beacon(self, now: float, node: str, beacon: Beacon) -> None:
+        """A node has told the others its time."""
 
     def death(self, now: float, node: str) -> None:
         """A node's process has ended."""
@@ -79,7 +84,10 @@ class DirectFleet:
 
 
 class LinkedFleet:
-    """A network with faults, beneath the real link and wire format. Cycle 1 is at 0 seconds."""
+    """A network with faults, beneath the real link and wire format. Cycle 1 is at 0 seconds.
+
+    All nodes have the simulator's time, unless they have `clocks` of their own.
+    """
 
     def __init__(
         self,
@@ -87,7 +95,13 @@ class LinkedFleet:
         pulse: Callable[[], None],
         events: Sequence[Event] = (),
         observer: Observer | None = None,
+        clocks: DriftingClocks | None = None,
     ) -> None:
+        self._clocks = clocks
+        self._joining: set[str] = set()
+        """Nodes that are up, and do not know the time yet."""
+        self._outages: list[Outage] = []
+        self._out_since: dict[str | None, tuple[float, bool]] = {}
         self.roles: dict[str, Role] = {}
         self.cycle = 0
         self.current = ""
@@ -100,11 +114,13 @@ class LinkedFleet:
         self._down: set[str | None] = set()
         self._paused: set[str | None] = set()
         self._round = 0
-        self._in_flight: dict[str, list[tuple[str, bytes]]] = {}
+        self._in_flight: dict[str, list[tuple[str, bytes | Beacon]]] = {}
         self._wakes: list[tuple[int, str]] = []
         self._wake_at: dict[str, int] = {}
         self._moving = any(part.sensor for part in parts.values())
         for node in parts:
+            if clocks is not None:
+                clocks.boot(node, 0)
             self._start(node, 0)
 
     @property
@@ -115,6 +131,15 @@ class LinkedFleet:
     @property
     def now(self) -> float:
         return round((self.cycle - 1) * CYCLE_S, 6)
+
+    @property
+    def t(self) -> float:
+        """The time by the nodes' clocks."""
+        return self._clocks.fleet_time(self.now) if self._clocks else self.now
+
+    def outages(self) -> list[Outage]:
+        lasting = (Outage(t, inf, node, paused) for node, (t, paused) in self._out_since.items())
+        return [*self._outages, *lasting]
 
     def advance(self) -> Iterator[tuple[str, Role]]:
         """Run the next cycle in which anything happens, and yield each node that took a step."""
@@ -134,7 +159,7 @@ class LinkedFleet:
                 del self._wake_at[node]
                 due.add(node)
         for node in sorted(due):
-            if node in self._endpoints and node not in self._paused:
+            if self._is_up(node) and node not in self._paused:
                 self.current = node
                 if self._visit(node, frames.get(node, ()), now):
                     yield node, self.roles[node]
@@ -148,11 +173,37 @@ class LinkedFleet:
         cycles += [_cycle_at(event.time) for event in self._events[-1:]]
         return max(min(cycles, default=0), self.cycle + 1)
 
-    def _visit(self, node: str, frames: Sequence[tuple[str, bytes]], now: float) -> bool:
+    def _is_up(self, node: str) -> bool:
+        return node in self._endpoints or node in self._joining
+
+    def _keep_time(
+        self, clocks: DriftingClocks, node: str, arrived: Sequence[tuple[str, object]], now: float
+    ) -> float:
+        """Exchange beacons, and return what the node's clock shows."""
+        for sender, beacon in arrived:
+            if isinstance(beacon, Beacon):
+                clocks.hear(node, now, sender, beacon)
+        if beacon := clocks.tend(node, now, None not in self._down):
+            if self._observer is not None:
+                self._observer.beacon(now, node, beacon)
+            for other in filter(self._is_up, self._parts):
+                self._in_flight.setdefault(other, []).append((node, beacon))
+        reading = clocks.read(node, now)
+        if node in self._joining and reading > -inf:
+            self._joining.remove(node)
+            self._restart(node, now)
+        return reading
+
+    def _visit(self, node: str, frames: Sequence[tuple[str, bytes | Beacon]], now: float) -> bool:
+        true_now, clocks = now, self._clocks
+        if clocks is not None and (now := self._keep_time(clocks, node, frames, now)) == -inf:
+            self._wake(node, clocks.when(node, true_now, inf))
+            return False
         endpoint = self._endpoints[node]
         role = endpoint.role
         for sender, payload in frames:
-            endpoint.accept(sender, payload, now)
+            if isinstance(payload, bytes):
+                endpoint.accept(sender, payload, now)
         stepping = (
             endpoint.pending or role.ticking or now >= endpoint.step_at or role.round < self._round
         )
@@ -166,13 +217,11 @@ class LinkedFleet:
         for to, payload in endpoint.flush(now):
             if None not in self._down:
                 if self._observer is not None:
-                    self._observer.frame(now, to, node, payload)
+                    self._observer.frame(true_now, to, node, payload)
                 if _existing(to, self._parts) in self._endpoints:
                     self._in_flight.setdefault(to, []).append((node, payload))
-        self._wake(
-            node,
-            0 if endpoint.pending or role.ticking else min(endpoint.step_at, endpoint.flush_at),
-        )
+        due = 0 if endpoint.pending or role.ticking else min(endpoint.step_at, endpoint.flush_at)
+        self._wake(node, clocks.when(node, true_now, due) if clocks else due)
         return stepping
 
     def _tell_step(self, node: str, endpoint: Endpoint) -> None:
@@ -200,6 +249,10 @@ class LinkedFleet:
 
     def _happen(self, event: Event, now: float) -> None:
         node = event.node
+        if event.action in ("pause", "crash", "kill"):
+            self._out_since.setdefault(node, (self.t, event.action == "pause"))
+        elif event.action == "resume" or node is None:
+            self._back(node)
         if event.action == "pause":
             self._paused.add(node)
         elif event.action == "resume":
@@ -208,10 +261,19 @@ class LinkedFleet:
                 self._wake(node, 0)
         elif event.action == "start":
             self._down.remove(node)
-            if node is not None:
+            if node is not None and self._clocks is not None:
+                self._clocks.boot(node, now)
+                self._joining.add(node)
+                self._wake(node, 0)
+            elif node is not None:
                 self._restart(node, now)
         else:
             self._end(node, now, for_good=event.action == "kill")
+
+    def _back(self, node: str | None) -> None:
+        if node in self._out_since and node not in self._joining:
+            start, paused = self._out_since.pop(node)
+            self._outages.append(Outage(start, self.t, node, paused))
 
     def _end(self, node: str | None, now: float, for_good: bool) -> None:
         if not for_good:
@@ -221,9 +283,9 @@ class LinkedFleet:
             if for_good:
                 raise Broken("the broker was killed, and stays dead")
             return
-        del self._endpoints[node]
+        self._joining.discard(node)
         self._in_flight.pop(node, None)
-        if self._observer is not None:
+        if self._endpoints.pop(node, None) is not None and self._observer is not None:
             self._observer.death(now, node)
         if for_good:
             self.dead.append(node)
@@ -235,6 +297,7 @@ class LinkedFleet:
             self._round += 2
             for other in self._endpoints:
                 self._wake(other, 0)
+        self._back(node)
         part = self._parts[node]
         self._parts[node] = replace(part, incarnation=part.incarnation + 1, round=self._round)
         self._start(node, now)

@@ -5,19 +5,24 @@ import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import inf
+from pathlib import Path
 from time import monotonic
 
 from motefleet.model.addresses import name_of
 from motefleet.runtime.solver_role import SolverRole
 from motefleet.transport.wire import Part
+from motefleet_tools.result.moving import TrackLog
 from motefleet_tools.result.outcome import Ending, Outcome, conclude
 from motefleet_tools.result.result import Metrics
 from motefleet_tools.scenario.faults import timeline
 from motefleet_tools.scenario.scenario import Scenario
+from motefleet_tools.sim.clocks import DriftingClocks
 from motefleet_tools.sim.fleets import Broken, DirectFleet, LinkedFleet, Observer
+from motefleet_tools.sim.outages import gaps_of
 from motefleet_tools.timeline.state import FleetState
 
 _CYCLES_AFTER_A_PROOF = 5000  # AWC may never prove a second group of targets overloaded
+_WRITE_TICKS = 100
 
 
 class _TimeUp(BaseException):
@@ -38,7 +43,8 @@ def _rare_collections() -> Iterator[None]:
 class Simulation:
     """`parts` replaces what the scenario would tell the nodes, and `observer` watches them.
 
-    `real` says that the readings in those parts are not of the scenario's world.
+    `real` says that the readings in those parts are not of the scenario's world. The tables of
+    moving targets are written to the folder `out` as the run goes.
     """
 
     def __init__(
@@ -49,6 +55,7 @@ class Simulation:
         observer: Observer | None = None,
         parts: Mapping[str, Part] | None = None,
         real: bool = False,
+        out: Path | None = None,
     ) -> None:
         self._scenario = scenario
         self._observer = observer
@@ -56,7 +63,8 @@ class Simulation:
         self._real = real
         self._began = monotonic()
         self._deadline = self._began + (inf if timeout is None else timeout)
-        self._state = FleetState(scenario, lockstep=True)
+        self._state = FleetState(scenario, lockstep=True, keep=scenario.world is None)
+        self._log = TrackLog(scenario, not real, out) if scenario.world else None
         self._fleet: DirectFleet | LinkedFleet | None = None
         self._tracked_until = 0
 
@@ -84,7 +92,10 @@ class Simulation:
         plain = not any(part.network_faults or part.sensor for part in parts.values())
         if plain and not scenario.faults and self._observer is None:
             return DirectFleet(parts, self._check_time)
-        return LinkedFleet(parts, self._check_time, timeline(scenario.faults, 1), self._observer)
+        drift = scenario.world.settings.drift if scenario.world else 0
+        clocks = DriftingClocks(parts, drift) if drift else None
+        events = timeline(scenario.faults, 1)
+        return LinkedFleet(parts, self._check_time, events, self._observer, clocks)
 
     def _solve(self, fleet: DirectFleet | LinkedFleet) -> bool:
         """Run until the end, and say whether the agents fell silent by themselves."""
@@ -119,14 +130,20 @@ class Simulation:
         assert isinstance(fleet, LinkedFleet)
         assert self._scenario.world is not None
         world, limit = self._scenario.world, self._scenario.cycle_limit or inf
-        while not fleet.quiet and fleet.now <= (len(world.truth) + 0.5) * world.settings.tick:
+        log, tick, write_at = self._log, world.settings.tick, 0.0
+        assert log is not None
+        while not fleet.quiet and (t := fleet.t) <= (world.ticks + 0.5) * tick:
             self._check_time()
             if fleet.cycle >= limit:
                 return False
             for _, role in fleet.advance():
                 for notice in role.notices:
                     self._state.on_notice(notice)
+                    log.add(notice)
             self._tracked_until = fleet.cycle
+            if t >= write_at:
+                log.advance(t - 2 * tick)
+                write_at = t + _WRITE_TICKS * tick
         return True
 
     def _conclude(self, ending: Ending) -> Outcome:
@@ -136,9 +153,12 @@ class Simulation:
                 state.on_report(node, role.report())
             cycles = cycles or state.cycles(fleet.cycle)
         if isinstance(fleet, LinkedFleet):
-            ending.dead, ending.clock = list(fleet.dead), fleet.now
+            ending.dead, ending.clock = list(fleet.dead), fleet.t
+            if (world := self._scenario.world) is not None:
+                end = world.ticks * world.settings.tick
+                ending.gaps = gaps_of(fleet.outages(), end if ending.quiet else min(fleet.t, end))
         seconds = round(monotonic() - self._began, 4)
-        return conclude(state, ending, Metrics(cycles=cycles, solve_s=seconds))
+        return conclude(state, ending, Metrics(cycles=cycles, solve_s=seconds), self._log)
 
     def _check_time(self) -> None:
         if monotonic() > self._deadline:

@@ -3,7 +3,8 @@
 Input comes as MQTT messages (`feed`), as those messages decoded (`on_status`, `on_notice`), or
 straight from nodes in this process (`on_steps`, `end_cycle`, `on_report`).
 
-- Time is the scenario's: 0 at the launcher's "go", and standing still from its "stop".
+- Time is the scenario's: 0 at the launcher's "go", then by the nodes' beacons, and standing still
+  from the "stop".
 - A node is dead when its status is cleared before it has stopped, until it reports again.
 - Statuses side by side need not be one moment of the fleet. So once the nodes' trails have come,
   at the end, the history is worked out again from those.
@@ -17,6 +18,7 @@ from typing import Literal, NamedTuple
 
 from msgspec import json
 
+from motefleet.errors import InputError
 from motefleet.model import Value
 from motefleet.model.addresses import name_of, node_address
 from motefleet.runtime.role import Role
@@ -26,22 +28,26 @@ from motefleet.transport.wire import (
     CYCLE_S,
     PROTOCOL,
     UNREADABLE,
+    Beacon,
     Control,
     Report,
+    Revision,
     Status,
     Turn,
     served,
 )
+from motefleet_tools.scenario.document import restore
 from motefleet_tools.scenario.field import Point
 from motefleet_tools.scenario.scenario import Scenario
 from motefleet_tools.timeline.estimates import LatestEstimates
+from motefleet_tools.timeline.followed_clock import FollowedClock
 from motefleet_tools.timeline.history import AssignmentHistory
 from motefleet_tools.timeline.link_reader import LinkReader
 from motefleet_tools.timeline.message_types import NOT_THE_ALGORITHM, LinkMessage
 from motefleet_tools.timeline.presence import Presence
 from motefleet_tools.timeline.sessions import Sessions
 
-KINDS = ("control", "status", "track", "shortage", "link")
+KINDS = ("control", "status", "track", "shortage", "link", "clock", "scenario")
 """The kinds of topic that a state reads."""
 
 Phase = Literal["gather", "run", "stop", "over"]
@@ -92,7 +98,8 @@ class FleetState:
         self.hears_frames = True
         self._lockstep, self._keep = lockstep, keep
         self._prefix = topics.control.removesuffix("control") if topics else ""
-        self._start = inf
+        self._clock = FollowedClock()
+        self.revision = 0
         self._links = LinkReader()
         self._messages = self._last_active = 0
         self._messages_of: dict[str, int] = {}
@@ -134,7 +141,7 @@ class FleetState:
         """The scenario's time at this time of the stream."""
         if self.phase in ("stop", "over"):
             return self.now
-        return max(self.now, round((time - self._start) * self.rate, 6))
+        return max(self.now, round(self._clock.now(time) * self.rate, 6))
 
     def feed(self, time: float, topic: str, payload: bytes) -> list[LinkMessage]:
         """Take in one message, and return the agents' messages that are new in it."""
@@ -150,6 +157,10 @@ class FleetState:
                 return self._on_frame(levels[1], levels[0], payload)
             if kind == "control" and not levels:
                 self._on_control(time, payload)
+            elif kind == "clock" and known:
+                self._on_beacon(time, json.decode(payload, type=Beacon))
+            elif kind == "scenario" and payload:
+                self.revise(json.decode(payload, type=Revision))
             elif kind == "status" and known and payload:
                 self.on_status(levels[-1], _decode_status(payload))
             elif kind == "status" and known:
@@ -160,6 +171,23 @@ class FleetState:
         except UNREADABLE:
             pass
         return []
+
+    def revise(self, about: Revision) -> bool:
+        """Take the scenario of an update, and say whether that was news."""
+        if about.revision <= self.revision or self.scenario.world is None:
+            return False
+        try:
+            scenario = restore(json.encode(about.document), "the update")
+        except InputError:
+            return False
+        if scenario.world is None:
+            return False
+        self.scenario, self.revision = scenario, about.revision
+        nodes = self.presence.nodes = dict.fromkeys(map(node_address, scenario.nodes))
+        self.dead &= nodes.keys()
+        for node in self.presence.statuses.keys() - nodes.keys():
+            del self.presence.statuses[node]
+        return True
 
     def on_status(self, node: str, status: Status) -> bool:
         """Take in a status, and say whether it is newer than the node's last."""
@@ -262,20 +290,29 @@ class FleetState:
             self.history.curve.clear()
 
     def _on_control(self, time: float, payload: bytes) -> None:
+        if not payload and self.phase == "run" and self.scenario.world is not None:
+            return  # the nodes go on without their launcher
         if not payload:
             self.phase = "over"
             self.end_stream()
             return
         control = _decode_control(payload)
         self.phase = control.phase
-        if control.phase == "run":  # the message comes late, never early
-            self._start = min(self._start, time - control.clock)
+        if control.phase == "run":
+            self._clock.set(time, control.clock)
+            self.now = self.clock(time)
+
+    def _on_beacon(self, time: float, beacon: Beacon) -> None:
+        if not beacon.asking and self.phase in ("gather", "run"):
+            self.phase = "run"
+            self._clock.set(time, beacon.clock)
             self.now = self.clock(time)
 
     def _under_way(self, time: float) -> None:
         """A stream that was joined late, or filtered, may lack the launcher's "go"."""
         if self.phase == "gather":
-            self.phase, self._start = "run", min(self._start, time)
+            self.phase = "run"
+            self._clock.set(time, 0)
 
     def _on_frame(self, source: str, destination: str, payload: bytes) -> list[LinkMessage]:
         messages = self._links.read(source, destination, payload)

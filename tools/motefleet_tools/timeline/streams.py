@@ -11,7 +11,6 @@
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from math import inf
 
 from msgspec import Raw, Struct, json
 
@@ -162,13 +161,6 @@ class Streams:
     def complete(self) -> bool:
         """Whether nothing is awaited from any node that is there."""
         return not any(self._is_there(self._processes[node]) for node in self._with_holes)
-
-    @property
-    def awaited_from(self) -> float:
-        """The earliest of the scenario's times that a node which is there has yet to fill in."""
-        there = filter(self._is_there, map(self._processes.__getitem__, self._with_holes))
-        holes = (hole for each in there for s in each.streams.values() for hole in s.holes[:1])
-        return min((hole.start_t for hole in holes), default=inf)
 
     def expect(self, nodes: Iterable[str]) -> None:
         """Name the run's nodes, so that one that never speaks is a gap too."""

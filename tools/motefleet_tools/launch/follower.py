@@ -1,0 +1,212 @@
+"""Following a fleet that tracks, for a launcher and for `attach` alike. It decides nothing.
+
+It keeps to the fleet's clock, fetches what it has missed, writes the run's folder as the run goes,
+tells the fleet the time of day, and warns at once of trouble that the nodes report.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf
+from pathlib import Path
+from time import monotonic, time
+
+from msgspec import json
+from msgspec.structs import replace
+
+from motefleet.model.addresses import name_of
+from motefleet.transport.session import Session
+from motefleet.transport.topics import LAUNCHER, Topics, last_level
+from motefleet.transport.wire import UNREADABLE, Beacon, Control, Revision, Status
+from motefleet_tools.formats.text import warn
+from motefleet_tools.result import folder
+from motefleet_tools.result.moving import TrackLog
+from motefleet_tools.result.progress import FolderProgress
+from motefleet_tools.scenario.document import dump
+from motefleet_tools.timeline.followed_clock import FollowedClock
+from motefleet_tools.timeline.gaps import Gap
+from motefleet_tools.timeline.state import FleetState, decode_notice
+from motefleet_tools.timeline.streams import Streams
+
+_WRITE_S = 0.5
+_SETTLED_S = 1.0
+_PROGRESS_S = 5.0
+_FETCHING_S = 60.0
+_RECONNECTING_S = 3.0  # after a broker's restart, the nodes may come back this much later
+_PATIENCE_S = 5.0
+_CLOCKS_AGREE_S = 0.05
+_CLOCKS_DIFFER_S = 2.0
+
+
+class Follower:
+    """`earlier` is how far another watcher got in the folder `out`."""
+
+    def __init__(
+        self,
+        state: FleetState,
+        about: Revision,
+        topics: Topics,
+        session: Session,
+        log: TrackLog,
+        out: Path | None,
+        earlier: FolderProgress | None = None,
+    ) -> None:
+        assert state.scenario.world is not None
+        self.state, self.about, self.log = state, about, log
+        self.clock = FollowedClock()
+        self.streams = Streams(topics, ["notices"])
+        self.streams.expect(state.presence.nodes)
+        self.stopped = False
+        """Whether `motefleet stop`, or the launcher, has ended the run."""
+        self._topics, self._session, self._out = topics, session, out
+        self._earlier = earlier or FolderProgress(key=about.key)
+        self._rate = state.scenario.world.settings.rate
+        self._write_at = self._progress_at = 0.0
+        self._complete_at = self._connected_at = self._heard_at = monotonic()
+        self._connections = 0
+        self._offline = self._agreed = self._told_denied = False
+        self._saved_revision = -1
+        self._trouble: dict[str, set[str]] = {}
+
+    @staticmethod
+    def filters(topics: Topics) -> list[str]:
+        kinds = ("status", "track", "shortage", "backlog", "clock")
+        return [topics.control, topics.scenario, *map(topics.all_of, kinds)]
+
+    @property
+    def t(self) -> float:
+        """The scenario's time."""
+        return self.clock.now(monotonic()) * self._rate
+
+    @property
+    def over(self) -> bool:
+        """Whether the last tick has had its estimates."""
+        world = self.state.scenario.world
+        assert world is not None
+        return self.t >= (world.ticks + 0.5) * world.settings.tick
+
+    def take(self, topic: str, payload: bytes) -> None:
+        """Any message but a status."""
+        kind, now = self._topics.kind_of(topic), monotonic()
+        if kind == "control":
+            control = json.decode(payload, type=Control)
+            self.stopped |= control.key == self.about.key and control.phase == "stop"
+        elif kind == "scenario":
+            self._on_revision(json.decode(payload, type=Revision))
+        elif last_level(topic) not in self.state.presence.nodes:
+            return
+        elif kind == "clock":
+            self._on_beacon(now, json.decode(payload, type=Beacon))
+        else:
+            for _, notice in self.streams.take(now, topic, payload):
+                with suppress(*UNREADABLE):
+                    self.state.on_notice(decoded := decode_notice(notice))
+                    self.log.add(decoded)
+                    self._heard_at = now if kind == "backlog" else self._heard_at
+
+    def on_status(self, node: str, status: Status | None, payload: bytes) -> None:
+        """A status of this run, or None for a node's will."""
+        self.streams.take(monotonic(), self._topics.status(node), payload)
+        if status is None:
+            return
+        driver = status.report.driver if status.report else None
+        trouble = {*(driver.trouble if driver else ()), *filter(None, [status.trouble])}
+        if status.state == "failed" and self.about.standing:
+            trouble.add(f"failed: {status.error}")
+        for text in sorted(trouble - self._trouble.get(node, set())):
+            if status.t > _PATIENCE_S or not text.endswith("nothing came"):
+                warn(f"node {name_of(node)}: {text}")
+            else:
+                trouble.remove(text)
+        self._trouble[node] = trouble
+
+    def tend(self) -> None:
+        """Do what is due. Call it after each poll of the session."""
+        now, session = monotonic(), self._session
+        if session.connections != self._connections:
+            self._connections, self._connected_at = session.connections, now
+        if self._offline == session.connected and self._connections:
+            self._offline = not session.connected
+            if self._offline:
+                warn(f"lost the broker at {session.broker} at {max(self.t, 0):.0f} s; trying on")
+        for request in self.streams.requests(now) if session.connected else ():
+            session.publish(*request)
+        if now >= self._write_at and self.t >= 0:
+            self._write_at = now + _WRITE_S
+            self._write(now)
+
+    def catch_up(self, listen: Callable[[], object], late: Callable[[], int] = int) -> None:
+        """At the end, `listen` for as long as missed estimates or `late` statuses keep coming."""
+        self._heard_at, awaited = monotonic(), inf
+        while monotonic() < max(self._heard_at, self._connected_at) + _PATIENCE_S:
+            returning = self._connections > 1 and monotonic() < self._connected_at + _RECONNECTING_S
+            if (count := late()) < awaited:
+                self._heard_at, awaited = monotonic(), count
+            if self._session.connected and self.streams.complete and not count and not returning:
+                break
+            listen()
+        self._warn_if_denied(1)
+
+    def gaps(self, end: float) -> list[Gap]:
+        earlier = self._earlier
+        new = (gap for gap in self.streams.gaps(end) if gap.end > earlier.t or not earlier.t)
+        return [*earlier.gaps, *(replace(gap, start=max(gap.start, earlier.t)) for gap in new)]
+
+    def close(self, goes_on: bool) -> None:
+        """`goes_on` says that the run does, so that another watcher may carry on in the folder."""
+        if self._out is not None and goes_on and self.t >= 0:
+            self._save_progress(self._out)
+        elif self._out is not None:
+            with suppress(OSError):
+                (self._out / folder.PROGRESS).unlink()
+
+    def _on_revision(self, about: Revision) -> None:
+        if about.key == self.about.key and self.state.revise(about):
+            self.about = about
+            self.log.revise(self.state.scenario, max(self.t, 0))
+            self.streams.expect(self.state.presence.nodes)
+
+    def _on_beacon(self, now: float, beacon: Beacon) -> None:
+        """Once this machine has agreed with the fleet, a leap of its own time of day is ignored."""
+        if beacon.key != self.about.key or beacon.asking:
+            return
+        self.clock.set(now, beacon.clock)
+        epoch = time() - self.clock.now(now)
+        apart = inf if beacon.epoch is None else abs(epoch - beacon.epoch)
+        self._agreed |= apart < _CLOCKS_DIFFER_S
+        if apart > _CLOCKS_AGREE_S and not (self._agreed and _CLOCKS_DIFFER_S <= apart < inf):
+            word = Beacon(key=beacon.key, clock=self.clock.now(now), epoch=epoch)
+            self._session.publish(self._topics.clock(LAUNCHER), json.encode(word))
+
+    def _write(self, now: float) -> None:
+        settled = self._session.connected and now > self._connected_at + _RECONNECTING_S
+        if complete := self.streams.complete and settled:
+            self._complete_at = now
+        fetching = not complete and now < self._complete_at + _FETCHING_S
+        self.log.advance(self.t - _SETTLED_S * self._rate, may_close=not fetching)
+        self._warn_if_denied(8)
+        if self._out is None:
+            return
+        if self._saved_revision != self.about.revision:
+            self._saved_revision = self.about.revision
+            folder.save(self._out / folder.SCENARIO, dump(self.state.scenario))
+        if now >= self._progress_at and (complete or not self._progress_at):
+            self._progress_at = now + _PROGRESS_S
+            self._save_progress(self._out, complete)
+
+    def _save_progress(self, out: Path, complete: bool = True) -> None:
+        progress = self._earlier
+        if complete:  # a node's next status may still show a hole
+            t = max(self.t - (_SETTLED_S + _PATIENCE_S) * self._rate, progress.t)
+            gaps = (gap for gap in self.gaps(t) if gap.start < t)
+            progress = FolderProgress(key=progress.key, t=round(t, 3), gaps=tuple(gaps))
+        folder.save(out / folder.PROGRESS, json.encode(progress), quiet=True)
+
+    def _warn_if_denied(self, least: int) -> None:
+        nodes = [node for node, count in self.streams.never_direct().items() if count >= least]
+        if nodes and not self._told_denied and self._connections == 1:
+            self._told_denied = True
+            warn(
+                f"nothing that {', '.join(map(name_of, nodes[:8]))} published on "
+                f"{self._topics.all_of('track')} has come: the broker's ACL seems to deny that "
+                "topic; see `motefleet doctor`"
+            )
