@@ -10,12 +10,9 @@ from typing import Any
 
 from msgspec import json
 
-from motefleet.transport.topics import Topics
 from motefleet_tools.dashboard.feed import Feed, verdict
 from motefleet_tools.result.result import Result
-from motefleet_tools.scenario.scenario import Scenario
 from motefleet_tools.timeline.series import Timeline
-from motefleet_tools.timeline.state import FleetState
 
 FRESH_S = 0.25
 """The newest moment is never older than this."""
@@ -24,13 +21,13 @@ _LAST_FETCH_S = 2.0
 
 
 class LiveRun:
-    """One run. The next under the same name has another token, and pages begin again."""
+    """One run on one layout. The next has another token, and pages begin again."""
 
-    def __init__(self, scenario: Scenario, topics: Topics) -> None:
+    def __init__(self, timeline: Timeline) -> None:
         self.token = os.urandom(4).hex()
-        state = FleetState(scenario, topics, keep=False)
-        self.timeline = Timeline(state, longest=FRESH_S * state.rate)
-        self.feed = Feed(scenario)
+        self.timeline = timeline
+        self.scenario = timeline.state.scenario
+        self.feed = Feed(self.scenario)
 
     @cached_property
     def setup(self) -> dict[str, Any]:

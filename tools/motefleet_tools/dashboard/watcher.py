@@ -1,4 +1,6 @@
-"""Listening to a run for a live dashboard. It publishes nothing but its question for the scenario.
+"""Listening to a run for a live dashboard. It publishes only questions for the scenario.
+
+The launcher answers them. Where the nodes' beacons show a run that has no launcher, the nodes do.
 
 Link frames are nearly all of a run's traffic, and only sessions and the message rate come of them.
 So they have a connection of their own, which is open only while a page is.
@@ -19,31 +21,34 @@ from motefleet.errors import InputError
 from motefleet.transport.broker import Broker
 from motefleet.transport.session import Incoming, Refused, Session
 from motefleet.transport.topics import LAUNCHER, Topics
-from motefleet.transport.wire import UNREADABLE, Control
+from motefleet.transport.wire import UNREADABLE, Beacon, Control, Revision
 from motefleet_tools.bag.player import PLAYER
 from motefleet_tools.dashboard.view_model import FRESH_S, LiveRun, ViewModel
 from motefleet_tools.introspect.connection import Connection
 from motefleet_tools.launch.monitor import ABSENCE_S
+from motefleet_tools.launch.standing import find_run
 from motefleet_tools.scenario.document import restore
 from motefleet_tools.scenario.scenario import Scenario
 from motefleet_tools.timeline.series import Timeline
+from motefleet_tools.timeline.state import FleetState
 
 _POLL_S = 0.02
 _ASK_S = 2.0
+_FIND_S = 10.0
 _MOST_EARLY = 50_000
 
 _decode_rate = json.Decoder(Annotated[float, Meta(gt=0, le=1e6)]).decode
 
 
 class Watcher:
-    """Subscribed once made. Without a `scenario` it asks the launcher for one."""
+    """Subscribed once made. Without a `scenario` it asks for one."""
 
     def __init__(
         self, broker: Broker, topics: Topics, model: ViewModel, scenario: Scenario | None = None
     ) -> None:
         self._broker, self._topics, self._model = broker, topics, model
         self._answer, self._player = topics.answer(LAUNCHER), topics.answer(PLAYER)
-        filters = [topics.control, self._answer, self._player]
+        filters = [topics.control, topics.scenario, topics.clock("+"), self._answer, self._player]
         self._connection = Connection(broker, [*filters, *map(topics.all_of, ("status", "track"))])
         self._rate = 1.0
         self._frames: Session | None = None
@@ -51,7 +56,9 @@ class Watcher:
         self._timeline: Timeline | None = None
         self._early: deque[tuple[float, str, bytes]] = deque(maxlen=_MOST_EARLY)
         self._key: int | None = None
-        self._ask_at = self._sample_at = 0.0
+        self._ask_at = self._find_at = self._sample_at = 0.0
+        self._launcher = False
+        self._beacon_key: int | None = None
         self._news = False
         self._online = False
         self._unheard: set[str] = set()
@@ -67,6 +74,11 @@ class Watcher:
         self._tend(now)
         for topic, payload in (*self._poll_frames(), *arrived):
             self._take(now, topic, payload)
+        if now >= self._find_at and self._out_of_date():
+            self._find()
+        if (run := self._model.run) and run.scenario is not run.timeline.state.scenario:
+            run.timeline.sample()
+            self._model.run = LiveRun(run.timeline)
         if (timeline := self._timeline) is not None and self._online and now >= self._sample_at:
             self._sample_at = now + FRESH_S
             if self._news or (
@@ -89,19 +101,52 @@ class Watcher:
         if self._frames is not None:
             self._frames.close()
 
-    def _begin(self, scenario: Scenario) -> None:
-        self._model.run = run = LiveRun(scenario, self._topics)
-        self._timeline, self._online = run.timeline, False  # and so every node is waited for
-        run.timeline.state.hears_frames = False
+    def _begin(self, scenario: Scenario, about: Revision | None = None) -> None:
+        state = FleetState(scenario, self._topics, keep=False)
+        state.hears_frames, state.revision = False, about.revision if about else 0
+        while self._early:  # no moments are taken of these, so a run may be joined weeks late
+            time, topic, payload = self._early.popleft()
+            state.feed(time * self._rate, topic, payload)
+        self._timeline = Timeline(state, longest=FRESH_S * state.rate)
+        self._timeline.sample()
+        self._model.run, self._online = LiveRun(self._timeline), False
         self._tend(monotonic())
-        while self._early:
-            self._take(*self._early.popleft())
-        run.timeline.sample()
+        self._unheard -= {*map(self._topics.status, state.presence.statuses)}
+
+    def _out_of_date(self) -> bool:
+        """Whether the nodes are in a run, or at an update, of which no launcher has told."""
+        if self._launcher or self._beacon_key is None or not self._online:
+            return False
+        if self._timeline is None or self._beacon_key != self._key:
+            return True
+        state = self._timeline.state
+        return any(status.revision > state.revision for status in state.presence.statuses.values())
+
+    def _find(self) -> None:
+        try:
+            about = find_run(self._broker, self._topics).about
+            if self._timeline is not None and about.key == self._key:
+                self._timeline.state.revise(about)
+            elif self._timeline is not None:
+                self._timeline, self._rate = None, 1.0
+                self._key, self._beacon_key = about.key, None
+                return  # it begins at the next beacon, which gives its time
+            else:
+                self._key = about.key
+                self._begin(restore(json.encode(about.document), "the run's scenario"), about)
+        except InputError as error:
+            self._unread = str(error)
+        self._find_at = monotonic() + _FIND_S
 
     def _take(self, now: float, topic: str, payload: bytes) -> None:
-        if topic == self._topics.control and payload:
-            with suppress(*UNREADABLE):
-                self._on_control(json.decode(payload, type=Control))
+        with suppress(*UNREADABLE):
+            if topic == self._topics.control:
+                self._on_control(json.decode(payload, type=Control) if payload else None)
+            elif self._topics.kind_of(topic) == "clock":
+                beacon = json.decode(payload, type=Beacon)
+                self._beacon_key = self._beacon_key if beacon.asking else beacon.key
+                if self._timeline is not None and self._key not in (None, beacon.key):
+                    return
         if topic == self._answer:
             self._on_answer(payload)
         elif topic == self._player:
@@ -115,8 +160,11 @@ class Watcher:
             self._timeline.feed(now * self._rate, topic, payload)
             self._news = True
 
-    def _on_control(self, control: Control) -> None:
+    def _on_control(self, control: Control | None) -> None:
         """Notice another run under the same name, or the same recording played again."""
+        self._launcher, self._beacon_key = control is not None, None
+        if control is None:
+            return
         ended = self._timeline is not None and self._timeline.state.phase in ("stop", "over")
         if self._key not in (None, control.key) or (ended and control.phase == "gather"):
             self._timeline, self._ask_at, self._rate = None, 0, 1.0
@@ -136,6 +184,7 @@ class Watcher:
             self._unheard = {self._topics.status(node) for node in timeline.state.presence.nodes}
             self._overdue_at = now + ABSENCE_S
         self._online = online
+        self._launcher &= online  # one that is still there has left its word with the broker
         if online and timeline is None and now >= self._ask_at:
             self._ask_at = now + _ASK_S
             self._connection.publish(self._topics.ask(LAUNCHER), b"")
@@ -146,7 +195,7 @@ class Watcher:
         if not online:
             self._model.trouble = f"The broker at {self._broker} is away. Trying again."
         else:
-            waiting = f"Waiting for the launcher of the run {self._topics.run}."
+            waiting = f"Waiting for the launcher or the nodes of the run {self._topics.run}."
             self._model.trouble = (self._unread or waiting) if timeline is None else ""
 
     def _poll_frames(self) -> list[Incoming]:
