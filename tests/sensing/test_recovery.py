@@ -14,7 +14,7 @@ from motefleet.sensing.driver import SourceState
 from motefleet.sensing.sources import Down
 from motefleet.sensing.trouble import MOST_KEPT, QUIET_S, TroubleList
 from tests.sensing.test_drivers import T, opened, read
-from tests.support import Watcher, alive, started, until
+from tests.support import Watcher, alive, cli, started, until
 
 
 def line(target, **values):
@@ -87,6 +87,13 @@ def test_a_command_and_its_children_end_with_a_node_that_is_killed(mosquitto, tm
         children = node.children(recursive=True)
         node.kill()
         until(lambda: not alive(children))
+
+
+def test_a_node_that_waits_for_a_run_already_shows_that_its_driver_fails(mosquitto):
+    where = "--broker", mosquitto.address, "--run", "early"
+    with started("node", "run", "a", *where, "--driver", "command:false") as node:
+        assert any("exited with status 1" in said for said in node.stderr)
+        assert "driver down" in until(lambda: cli("node", "list", "-v", *where).stdout)
 
 
 def test_restarts_leave_no_process_or_descriptor_behind(tmp_path):

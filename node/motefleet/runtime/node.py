@@ -359,6 +359,7 @@ class Node:
             round(monotonic() - self._born, 1),
             None if offset is None else round(offset, 4),
             *machine.temperature_and_voltage(),
+            tuple(self._driver.sources()) if self._driver and status.report is None else (),
         )
         if part is None:
             return

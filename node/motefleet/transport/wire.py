@@ -311,6 +311,8 @@ class NodeHealth(Struct, frozen=True, omit_defaults=True):
     temperature: float | None = None
     """Of the processor, in degrees Celsius."""
     under_voltage: bool | None = None
+    sources: tuple[SourceState, ...] = ()
+    """Its driver's, while it has no report to give them in."""
 
 
 class Status(Struct, omit_defaults=True, kw_only=True):

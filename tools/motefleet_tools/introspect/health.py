@@ -43,7 +43,7 @@ class HealthRow(Struct, kw_only=True):
     def cells(self) -> tuple[str, ...]:
         """For a table without headings. There are always as many, and some may be empty."""
         last = self.last_reading
-        reading = f"read {span(last.age)} ago" if last else "no reading" if self.drivers else ""
+        reading = f"read {span(last.age)} ago" if last else ""
         return (
             reading if self.rate is None else f"{reading}, {self.rate:g}/s",
             _drivers(self.drivers),
@@ -60,8 +60,6 @@ class HealthRow(Struct, kw_only=True):
         if last := self.last_reading:
             values = " ".join(f"{q}={value:g}" for q, value in last.values.items()) or "a detection"
             rows.append(("Last reading", f"{values} of {last.target}, {span(last.age)} ago"))
-        elif self.drivers:
-            rows.append(("Last reading", "none"))
         if self.rate is not None:
             rows.append(("Rate", f"{self.rate:g} a second"))
         rows += [("Driver", f"{source.name}: {_state(source)}") for source in self.drivers]
@@ -94,6 +92,7 @@ def health_rows(statuses: Mapping[str, Status | ClientStatus]) -> dict[str, Heal
 def _row(status: Status, sensor: Health | None) -> HealthRow:
     node = status.health or NodeHealth()
     row = HealthRow(
+        drivers=node.sources,
         clock_offset=node.clock_offset,
         uptime=node.uptime if status.health else None,
         temperature=node.temperature,
