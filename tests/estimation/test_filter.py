@@ -8,6 +8,7 @@ import pytest
 from msgspec import json
 from scipy.optimize import least_squares
 
+from motefleet.estimation.belief import Level
 from motefleet.estimation.filter import FilterConfig, Measurement, TrackFilter, TrackState
 from motefleet.estimation.placement import Placement
 from tests.estimation.sites import Site, along, placed, room
@@ -208,3 +209,55 @@ def test_sensors_that_scan_once_a_minute_give_a_track(quantity, noise, error):
     run = site.track(tick=5)
     assert run.share > 0.9
     assert run.rms() < error
+
+
+def carried_on(speed, variance):
+    """A track at the origin of a site of size 10, with this variance on each axis."""
+    covariance = [variance, 0, variance, *[0] * 7]
+    state = TrackState(0, 10, [0, 0, speed, 0], covariance, Level(0.01), {}, [])
+    return TrackFilter(FilterConfig(1), state)
+
+
+@pytest.mark.parametrize(("speed", "lag"), [(0, 0), (5, 0.15), (50, 0.3)])
+def test_sigma_allows_for_30_ms_of_latency_but_for_no_more_than_three_sigmas(speed, lag):
+    fix = carried_on(speed, 0.005).update(0, [], {}, tuple)
+    assert fix.covariance == pytest.approx((0.005 + lag**2, 0, 0.005))
+
+
+def test_without_readings_positions_cease_once_they_are_too_vague():
+    track = carried_on(0, 0)
+    sigmas = [fix.sigma for t in range(30) if (fix := track.update(t, [], {}, tuple))]
+    assert sigmas == pytest.approx([sqrt(2 * 0.01 * t**3 / 3) for t in range(13)])
+
+
+def test_a_guess_of_the_noise_that_prevents_a_start_is_raised_only_as_far_as_needed():
+    site = Site(room(8).sensors, lambda t: (3, 2, 0))
+    site.readings = [
+        reading._replace(value=reading.value + Random(f"{t}{reading.sensor}").gauss(0, 0.05))
+        for t in range(8)
+        for reading in ranges(site.sensors, (3, 2), t)
+    ]
+    fixes = site.track(tick=1, noise=0.001).fixes
+    first = next(fix for fix in fixes.values() if fix)
+    assert fixes[0] is None
+    assert dist(first[:2], (3, 2)) / 3 < first.sigma < 0.1
+
+
+def test_a_track_starts_at_its_latest_reading_even_if_that_is_wild():
+    sensors, track = room(5).sensors, TrackFilter(FilterConfig(1, 0.05))
+    *sound, last = ranges(sensors, (3, 2))
+    track.update(0.1, [*sound, last._replace(t=0.1, value=40)], sensors, tuple)
+    assert track.state().t == 0.1
+    assert dist(track.predict(0.1), (3, 2)) < 0.01
+
+
+def test_readings_that_cannot_be_used_are_counted_by_cause():
+    sensors, track = placed(*TRIANGLE), TrackFilter(FilterConfig(1, 0.05))
+    odd = [("a", "rssi", -60), ("b", "range", 1e15), ("c", "smell", 1), ("unknown", "range", 1)]
+    readings = [*ranges(sensors, (3, 4)), *(Measurement(0, *fields) for fields in odd)]
+    assert dist(track.update(0, readings, sensors, tuple)[:2], (3, 4)) < 0.01
+    assert track.unused == {
+        "rssi beside ranges, which counts only once calibrated": 1,
+        "unusable range": 2,
+        "unusable smell": 1,
+    }

@@ -35,6 +35,30 @@ def test_the_written_derivatives_are_the_numerical_ones(quantity, offset):
     assert model.linearise(*offset) == pytest.approx(numerical, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("quantity", "calibration", "reading", "noise"),
+    [
+        ("range", {}, 10, 0.4),
+        ("range", {"range_scale": 1.1, "range_offset": -0.3, "range_noise": 0.07}, 10.7, 0.07),
+        ("rssi", {}, -70 + 6.0206, 5),  # unless calibrated, -70 dBm at the site's size
+        ("rssi", {"rssi_1m": -41, "path_loss": 2.7, "rssi_noise": 3}, -68, 3),
+        ("bearing", {}, 60, 3),
+        ("bearing", {"bearing_noise": 1.5}, 60, 1.5),
+    ],
+)
+def test_the_layouts_calibration_sets_the_reading_and_its_noise(
+    quantity, calibration, reading, noise
+):
+    model = find(quantity)(Placement((0, 0), heading=30, calibration=calibration), 20)
+    assert (model.expected(0, 8, 6), model.noise) == pytest.approx((reading, noise))
+    assert model.calibrated == (len(calibration) > 1)
+
+
+@pytest.mark.parametrize("size", [0.01, 1000])
+def test_an_error_in_the_path_loss_pivots_on_a_typical_distance_in_any_unit(size):
+    assert find("rssi")(Placement((0, 0)), size).reference == pytest.approx(-70)
+
+
 def test_bearings_count_from_the_heading_and_wrap_around():
     site = Site(placed((0, 0), (8, 0), (9, 3), heading=200), room().path)
     run = site.measure(30, 0.2, 1, quantity="bearing").spoil(lambda r: r.value % 360).track()
