@@ -3,11 +3,17 @@ BIN := .venv/bin
 # Many tests wait for other processes, so four workers suit two cores.
 WORKERS ?= 4
 PARALLEL := --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder
+# `make check` runs the tests in these folders that start no process and are not marked as large.
+CHECKED := algorithms cli estimation formats model result runtime scenario sensing solvers \
+	timeline tracking transport
 
-.PHONY: demo test soak mutation bytecode test-arm64 test-oldest lint docs clean
+.PHONY: demo check test soak mutation bytecode test-arm64 test-oldest lint docs clean
 
 demo: .venv/.installed
 	$(BIN)/motefleet launch tracking-moving duration:=20 --dashboard
+
+check: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --in-process -m 'not large' -rfE $(CHECKED:%=tests/%)
 
 test: bytecode
 	$(BIN)/pytest $(PARALLEL)

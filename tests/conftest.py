@@ -46,6 +46,9 @@ def pytest_collection_modifyitems(items):
         return item.nodeid.startswith(SHORTEST), first or [len(LONGEST)]
 
     items.sort(key=rank)
+    for item in items:
+        if {"scale", "corpus"} & set(item.fixturenames):
+            item.add_marker("large")
 
 
 def pytest_collection_finish():

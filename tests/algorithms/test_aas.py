@@ -111,6 +111,37 @@ def test_a_negotiation_over_a_variable_that_neither_side_owns():
     assert (p.values, q.values, x.values) == ({}, {}, {"x": 1})
 
 
+def sharing_x():
+    """Agents p and q, which have each started and allow x the values from 0 to 6."""
+    rule = Table(("x",), (((7,), None),))
+    problem = Problem(
+        [Variable("x", Finite(tuple(range(8))))], [rule] * 2, holders={0: "p", 1: "q"}
+    )
+    agents = [Aas(views_of(problem)[name], Backtracking(keep="all"), Random(1)) for name in "pq"]
+    assert all(list(agent.start()) for agent in agents)
+    return agents
+
+
+@pytest.mark.parametrize(("sender", "ends"), [("p", True), ("another team's root", False)])
+def test_only_its_own_teams_solution_ends_an_agents_search(sender, ends):
+    _, q = sharing_x()
+    assert list(q.receive([(sender, Solution({}))])) == []
+    answers = [type(m) for _, m in q.receive([("p", Ok({"x": Proposal("80", ((0, 0),))}))])]
+    assert answers == ([] if ends else [Nogood])
+
+
+def test_comparing_a_nogood_with_each_stored_one_is_counted():
+    def checks(*nogoods):
+        before = p.meter.checks
+        list(p.receive([("q", nogood) for nogood in nogoods]))
+        return p.meter.checks - before
+
+    p, _ = sharing_x()
+    nogoods = [Nogood({"x": mask}, {}, {}) for mask in ("7e", "7d", "7b")]
+    checks(*nogoods)
+    assert checks(nogoods[0]) == checks() + 3
+
+
 def hostile_run(problem, keep, rng):
     """Deliver in any order that keeps each channel's, some channels a thousand times as slowly."""
     views = views_of(problem).values()

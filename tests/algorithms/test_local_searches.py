@@ -2,7 +2,7 @@
 
 import pytest
 
-from motefleet.model import Problem
+from motefleet.model import Finite, Problem, Table, Variable
 from motefleet_tools.api import load
 from tests.algorithms.cost_problems import connected, course, run, scorer
 from tests.bag.bags import launched
@@ -29,6 +29,14 @@ def test_the_agents_go_back_to_the_best_that_an_observer_would_have_seen(algorit
         assert scorer(problem)(outcome.result.assignment) == min(watched), seed
         went_back += watched[-1] > min(watched)
     assert went_back or algorithm in ("mgm", "mgm2", "dpp")  # they seldom or never get worse
+
+
+@pytest.mark.parametrize("algorithm", [*FOR_COSTS, "dba", "dpp"])
+def test_an_agent_without_neighbours_takes_its_best_value(algorithm):
+    variables = [Variable(f"x{best}", Finite(tuple(range(9)))) for best in range(9)]
+    tables = [Table((f"x{best}",), (((best,), 0),), default=None) for best in range(9)]
+    result = run(algorithm, Problem(variables, tables), {"cycles": 50}).result
+    assert result.assignment == {f"x{best}": best for best in range(9)}
 
 
 def test_each_component_goes_back_to_its_own_best():

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from functools import cache
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -70,13 +71,15 @@ def show(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _fields(schema: type[Struct]) -> Iterator[tuple[str, inspect.Type, str]]:
+@cache
+def _fields(schema: type[Struct]) -> tuple[tuple[str, inspect.Type, str], ...]:
+    fields = []
     for field in structs.fields(schema):
-        kind = inspect.type_info(field.type)
+        kind, meaning = inspect.type_info(field.type), ""
         if isinstance(kind, inspect.Metadata):
-            yield field.name, kind.type, (kind.extra_json_schema or {}).get("description", "")
-        else:
-            yield field.name, kind, ""
+            kind, meaning = kind.type, (kind.extra_json_schema or {}).get("description", "")
+        fields.append((field.name, kind, meaning))
+    return tuple(fields)
 
 
 def _read(kind: inspect.Type, entry: Entry) -> Any:
