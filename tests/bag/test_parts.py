@@ -134,10 +134,10 @@ def test_the_oldest_parts_go_and_info_says_so(tmp_path, capsys):
     assert "deleted" in err
 
 
-def test_a_resumed_bag_goes_on_though_the_time_of_day_went_back(tmp_path):
-    path, earlier = tmp_path / "a.mcap", new_label("record", "r")
+def test_a_resumed_bag_goes_on_from_its_last_time(tmp_path):
+    path = tmp_path / "a.mcap"
     write(path, noise(5))
-    write(path, noise(1), label=earlier, resume=True)
+    write(path, noise(1), resume=True)
     assert [message.time for message in Bag(path).messages()] == [0, 1, 2, 3, 4, 4]
     with pytest.raises(InputError, match="another run"):
         write(path, [], label=new_label("record", "other"), resume=True)

@@ -1,7 +1,8 @@
 """From a broker into a bag, with what was missed fetched from the nodes.
 
 What has been recorded of the nodes' numbered streams is saved at the start of each part. So after
-a restart or a failed write, the last part alone says what must still be fetched.
+a restart or a failed write, the last part alone says what must still be fetched. How long the
+recorder was away is read off the run's clock, since a Pi may not know the time of day.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from motefleet.runtime.params import Ask
 from motefleet.transport.broker import Broker
 from motefleet.transport.session import Incoming
 from motefleet.transport.topics import LAUNCHER, Topics
-from motefleet.transport.wire import UNREADABLE, Stream
+from motefleet.transport.wire import UNREADABLE, Beacon, Stream
 from motefleet_tools.bag import layout
 from motefleet_tools.bag.part_reader import PartReader
 from motefleet_tools.bag.run_watch import RunWatch
@@ -27,8 +28,7 @@ from motefleet_tools.timeline.streams import Message, Streams
 
 POLL_S = 0.05
 STREAMS: tuple[Stream, ...] = ("notices", "journal")
-NUMBERED = ("status", "track", "shortage", "journal")
-"""The kinds of topic from which `Streams` learns what there is."""
+_READ_BACK = ("status", "track", "shortage", "journal", "clock")
 _FLUSH_S = 0.5
 _NAP_S = 0.01
 _LONGEST_NAP_S = 0.05
@@ -86,6 +86,8 @@ class Capture:
         self._flush_at = self._polled_at = self._ask_at = 0.0
         self._connected, self._writing = subscriber.connected, False
         self._rank, self._runs, self._said = (-1, False), 0, ""
+        self._lead: float | None = None
+        """Until a beacon comes: how far the bag's time was ahead of the run's clock."""
         self._search: Thread | None = None
         self._found: list[StandingRun] = []
 
@@ -100,7 +102,7 @@ class Capture:
         self.writer, self._zero, self._runs = writer, monotonic() - writer.time, self.watch.runs
         self._rank = (0, True) if writer.scenario else (-1, False)
         self.streams, self._writing = Streams(self._topics, self._wanted), False
-        writer.opening = self._opening
+        writer.opening, self._lead = self._opening, None
         self._tend()
 
     def stop(self) -> None:
@@ -157,6 +159,9 @@ class Capture:
                 now = self.now
                 if self.writer is not writer:  # which began with this message
                     continue
+            if self._lead is not None and (clock := self._clock_in(topic, payload)) is not None:
+                self._zero -= max(clock + self._lead - self.now, 0)
+                self._lead = None
             if topic != self._topics.answer(LAUNCHER):  # large, and attached
                 passed = self.streams.take(now, topic, payload)
                 self.fetched += bool(passed) and passed[0][0] != topic
@@ -190,9 +195,19 @@ class Capture:
             self.streams = Streams(self._topics, self._wanted)
             if (part := last_part(self.writer.path)) is not None:
                 self.streams = streams_before(part, self._topics, self._wanted)
-                for message in part.messages(lambda t: self._topics.kind_of(t) in NUMBERED):
+                kind_of = self._topics.kind_of
+                for message in part.messages(lambda topic: kind_of(topic) in _READ_BACK):
                     self.streams.take(*message)
+                    if (clock := self._clock_in(*message[1:])) is not None:
+                        self._lead = message.time - clock
         return {layout.STREAMS: self.streams.save()}
+
+    def _clock_in(self, topic: str, payload: bytes) -> float | None:
+        if self._topics.kind_of(topic) == "clock":
+            with suppress(*UNREADABLE):
+                beacon = json.decode(payload, type=Beacon)
+                return None if beacon.asking else beacon.clock
+        return None
 
     def _report(self, writer: SplitWriter) -> None:
         if writer.trouble and not self._said:

@@ -46,8 +46,8 @@ def last_part(path: Path) -> PartReader | None:
 class SplitWriter:
     """A context manager. Call `tend` before writing: only it begins a part.
 
-    With `resume`, an existing bag keeps its label and goes on with a further part. `older` are
-    other bags that count towards the limit on the total, and lose their parts first.
+    With `resume`, an existing bag keeps its label and goes on from its last time, in a further part.
+    `older` are other bags that count towards the limit on the total, and lose their parts first.
     """
 
     def __init__(
@@ -157,9 +157,7 @@ class SplitWriter:
         for messages in (previous.retained(), state):
             for time, topic, payload in messages:
                 self._note(time, [(topic, payload)])
-        # The time of day may have been set back since, as on a Pi that has booted.
-        self.time = max(previous.end, (self.label.origin - previous.label.origin) / 1e9)
-        self.label = previous.label
+        self.label, self.time = previous.label, previous.end
         self.scenario = self.scenario or previous.attachments.get(layout.SCENARIO)
 
     def _note(self, time: float, messages: Iterable[tuple[str, bytes]]) -> None:

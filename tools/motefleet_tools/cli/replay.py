@@ -124,15 +124,18 @@ def _summary(replayed: "Replayed", node: str | None) -> list[str]:
             f"  expected {expected}",
             f"  got      {got}",
         ]
-    extent = "" if verdict.complete else f" for node {node}" if node else " as far as the bag goes"
+    partly = " as far as the bag goes" * bool(verdict.unfinished)
+    extent = "" if verdict.complete else f" for node {node}" if node else partly
     lines = [f"identical{extent}: {verdict.steps:,} steps, up to {verdict.time:.3f} s"]
     if verdict.complete:
         error = f" ({result.error})" if result.error else ""
         lines.append(f"  the same result: {result.status}{error}")
         lines.append(f"  {result.metrics.messages or 0:,} messages, by {result.algorithm}")
+    elif not node:
+        lines.append(f"  the result is not compared: {verdict.unchecked}")
     if names := verdict.unfinished:
         more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
-        lines.append(f"  the bag may lack the last steps of {', '.join(names[:_MOST_NAMED])}{more}")
+        lines.append(f"  the bag may lack steps of {', '.join(names[:_MOST_NAMED])}{more}")
     return lines
 
 

@@ -57,7 +57,7 @@ class Engine:
         self._index, self._run_error, self._only = index, run_error, only
         self.processes: dict[_Key, ReplayedProcess] = {}
         steps: Counter[str] = Counter()
-        for key, record in index.records.items():
+        for key, record in sorted(index.records.items(), key=lambda item: item[0][1]):
             find(record.part.algorithm)  # one that is not installed is no fault of an agent's
             if only in (None, record.node):
                 stop = break_at[1] if break_at and break_at[0] == record.node else None
@@ -139,10 +139,9 @@ class Engine:
         except UNREADABLE:
             return
         process = self.processes.get((node, journal.incarnation))
-        if process is None or process.spent or journal.first != process.queued:
+        if process is None or process.spent:
             return
-        process.waiting += journal.steps
-        process.queued += len(journal.steps)
+        process.queue(journal)
         ready = deque([process])
         while ready:
             process = ready.popleft()
@@ -229,6 +228,7 @@ class Engine:
         ours = self.notices[node]
         processes = [process for (name, _), process in self.processes.items() if name == node]
         whole = bool(processes) and all(map(_known_in_full, processes))
+        whole &= node not in self._index.partless
         unmatched = {_subject(n): n for n in ours if n not in self.recorded_notices[node]}
         for notice in self.recorded_notices[node]:
             got = unmatched.get(_subject(notice))
@@ -242,5 +242,5 @@ def _known_in_full(process: ReplayedProcess) -> bool:
     return process.record.ended and not (process.lost or process.record.missed)
 
 
-def _subject(notice: Notice) -> tuple[type, str, float]:
-    return type(notice), notice.target, notice.t
+def _subject(notice: Notice) -> tuple[type, str, float, int]:
+    return type(notice), notice.target, notice.t, notice.seq[0] if notice.seq else 0

@@ -29,6 +29,8 @@ class Verdict(Struct, kw_only=True):
     difference: Difference | None
     complete: bool
     """Whether that was the whole run, so that the results were compared too."""
+    unchecked: str | None
+    """Why they could not be compared."""
     time: float
     """Of the latest step taken, by the run's clock."""
     unfinished: list[str]
@@ -70,9 +72,9 @@ def replay(
     except Differs as differs:
         difference = differs.difference
     result = results.result(to_the_end=difference is None and recorded is not None)
-    complete = bool(
-        recorded and not (only or difference or any(process.lost for process in processes))
-    )
+    lost = index.partless | {p.record.node for p in processes if p.lost}
+    unchecked = _why_no_result(recorded, index, only, bool(lost))
+    complete = unchecked is None and difference is None
     try:
         if complete:
             results.check(result)
@@ -80,16 +82,33 @@ def replay(
         difference = differs.difference
     if earlier and difference is not None and scenario.field is not None:
         raise EarlierProtocol(index.protocol)
+    # A node that came late was sent a part that it never ran as such.
+    began = (p.record for p in processes if p.record.steps or index.latest[p.record.node] is p.record)
+    unfinished = lost | {record.node for record in began if not record.ended}
     verdict = Verdict(
         identical=difference is None,
         steps=sum(process.done for process in processes),
         difference=difference,
         complete=complete,
         time=round(results.now, 4),
-        unfinished=sorted({a.place.node for a in processes if a.lost or not a.record.ended}),
+        unchecked=unchecked,
+        unfinished=sorted(map(name_of, unfinished if only is None else unfinished & {only})),
         traceback=next((process.traceback for process in processes if process.traceback), None),
     )
     return Replayed(result, verdict)
+
+
+def _why_no_result(
+    recorded: Result | None, index: ProcessIndex, only: str | None, lost: bool
+) -> str | None:
+    reasons = {
+        "only one node was executed": only is not None,
+        "the bag has none": recorded is None,
+        "the run was still going on": recorded is not None and recorded.status == "running",
+        "the bag lacks steps": lost,
+        "the run was updated": index.updated,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), None)
 
 
 def scenario_in(bag: Bag) -> Scenario:

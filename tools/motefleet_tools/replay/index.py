@@ -1,9 +1,9 @@
 """A first pass over a bag: which processes there were, and how much of each was recorded."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 
 from msgspec import Raw, Struct, json
@@ -20,6 +20,27 @@ class _Journal(Struct):
     incarnation: int
     first: int
     steps: list[Raw]
+    part: Part | None = None
+
+
+@dataclass
+class _Journals:
+    """Which steps of one process the bag has. Those that were fetched come out of order."""
+
+    runs: dict[int, int] = field(default_factory=dict)
+    """The first number of each unbroken run, by the number after its last."""
+
+    def add(self, first: int, count: int) -> None:
+        start = self.runs.pop(first, first)
+        self.runs[first + count] = min(start, self.runs.get(first + count, start))
+
+    def unbroken(self) -> int:
+        """How many steps there are from the first."""
+        reached = 0
+        for end, start in sorted(self.runs.items(), key=lambda run: run[1]):
+            if start <= reached:
+                reached = max(reached, end)
+        return reached
 
 
 @dataclass
@@ -33,7 +54,7 @@ class RecordedProcess:
     gap: bool = False
     status: Status | None = None
     missed: bool = False
-    """Whether it counts more publishes than the bag has of it, which may include journals."""
+    """In protocol 1: whether it counts more publishes than the bag has, and so maybe journals."""
 
     @property
     def ended(self) -> bool:
@@ -47,6 +68,7 @@ class ProcessIndex:
         self.records: dict[tuple[str, int], RecordedProcess] = {}
         """By node and incarnation."""
         self.latest: dict[str, RecordedProcess] = {}
+        self.updated = False
         self.key: int | None = None
         self.protocol = PROTOCOL
         self.halted_at = inf
@@ -54,14 +76,21 @@ class ProcessIndex:
         self._until = inf
         self._published: Counter[str] = Counter()
         self._boots: dict[str, str] = {}
+        self._journals: defaultdict[tuple[str, int], _Journals] = defaultdict(_Journals)
+        self._statuses: dict[tuple[str, int], tuple[Status, bool]] = {}
         for kind, node, message in self.messages():
             self._published[node] += kind in _FROM_NODES
             with suppress(*UNREADABLE):  # anybody can publish anything, and the nodes ignore it
                 self._note(kind, node, message)
-        if not any(record.part.journal for record in self.records.values()):
+        for key, record in self.records.items():
+            self._sum_up(key, record)
+        self.partless = {node for node, _ in self._journals.keys() - self.records.keys()}
+        """The nodes with a process whose start is not in the bag, and which cannot be executed."""
+        replayable = (r.part.journal and (r.steps or not r.gap) for r in self.records.values())
+        if not any(replayable):
             raise InputError(
-                f"{bag.path}: the bag lacks the run's start or its journals; "
-                "replay needs one that launch or sim recorded"
+                f"{bag.path}: the bag lacks the run's start or its journals, and a node can only "
+                "be executed from its first step; --algo needs no start"
             )
 
     def messages(self) -> Iterator[tuple[str, str, Recorded]]:
@@ -75,15 +104,18 @@ class ProcessIndex:
 
     def _note(self, kind: str, node: str, message: Recorded) -> None:
         if kind == "part":
-            self._on_part(node, json.decode(message.payload, type=Part))
+            part = json.decode(message.payload, type=Part)
+            self.updated |= part.revision > 0
+            # An update is no process's first part, and its journal shows when it took effect.
+            if part.ended is None and not (part.revision and part.incarnation == 1):
+                self._on_part(node, part)
         elif kind == "status":
             self._on_status(node, json.decode(message.payload, type=Status))
         elif kind == "journal":
             journal = json.decode(message.payload, type=_Journal)
-            if record := self.records.get((node, journal.incarnation)):
-                record.gap |= journal.first > record.steps
-                if journal.first == record.steps and not record.gap:
-                    record.steps += len(journal.steps)
+            self._journals[node, journal.incarnation].add(journal.first, len(journal.steps))
+            if journal.part is not None:
+                self._on_part(node, journal.part)
         elif kind == "control":
             control = json.decode(message.payload, type=Control)
             if control.phase == "gather" and self.key not in (None, control.key):
@@ -100,14 +132,26 @@ class ProcessIndex:
             )
         self.key = part.key if self.key is None else self.key
         if part.key == self.key and (node, part.incarnation) not in self.records:
-            self.latest[node] = self.records[node, part.incarnation] = RecordedProcess(node, part)
+            record = self.records[node, part.incarnation] = RecordedProcess(node, part)
+            if part.incarnation >= self.latest.get(node, record).part.incarnation:
+                self.latest[node] = record
 
     def _on_status(self, node: str, status: Status) -> None:
         if self._boots.get(node) != status.boot:
             self._boots[node], self._published[node] = status.boot, 1
-        record = self.latest.get(node)
-        if record is None or status.state == "waiting" or status.key not in (0, self.key):
+        if status.state == "waiting" or status.key not in (0, self.key or status.key):
             return
-        last = record.status
+        self.updated |= status.revision > 0
+        record = self.latest.get(node)
+        key = node, status.incarnation or (record.part.incarnation if record else 0)
+        last, _ = self._statuses.get(key, (None, False))
         if last is None or (last.boot == status.boot and last.serial < status.serial):
-            record.status, record.missed = status, status.publishes > self._published[node]
+            missed = not status.incarnation and status.publishes > self._published[node]
+            self._statuses[key] = status, missed
+
+    def _sum_up(self, key: tuple[str, int], record: RecordedProcess) -> None:
+        journals = self._journals.get(key, _Journals())
+        record.steps = journals.unbroken()
+        record.status, record.missed = self._statuses.get(key, (None, False))
+        published = record.status.journaled if record.status else 0
+        record.gap = max([published, *journals.runs]) > record.steps

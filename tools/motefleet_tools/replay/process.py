@@ -13,7 +13,7 @@ from motefleet.model.addresses import name_of
 from motefleet.runtime.role import Role
 from motefleet.runtime.tracking_role import make_role
 from motefleet.runtime.trail import Trail
-from motefleet.transport.wire import Envelope, Step
+from motefleet.transport.wire import Envelope, Journal, Step
 from motefleet_tools.replay.index import RecordedProcess
 from motefleet_tools.replay.streams import Differs, Place
 
@@ -33,7 +33,8 @@ class ReplayedProcess:
         self.record = record
         self.role: Role | None = None
         self.waiting: deque[Step] = deque()
-        self.queued = self.done = 0
+        self._early: dict[int, list[Step]] = {}
+        self._queued = self.done = 0
         self.trail = Trail()
         self.lost = record.gap
         """Whether the bag lacks something that it needs to get to its end."""
@@ -53,6 +54,14 @@ class ReplayedProcess:
     def spent(self) -> bool:
         """Whether it will send no more."""
         return self.stuck or self.error is not None or self.done == self.record.steps
+
+    def queue(self, journal: Journal) -> None:
+        """A journal waits for those before it, which may have been fetched later."""
+        if self._queued <= journal.first < self.record.steps:
+            self._early[journal.first] = journal.steps
+        while steps := self._early.pop(self._queued, None):
+            self.waiting += steps
+            self._queued += len(steps)
 
     def run(self, inbox: list[Envelope[Message]], step: Step) -> list[Envelope[Message]] | None:
         """What the step sends, or None if it does not come to its end."""
