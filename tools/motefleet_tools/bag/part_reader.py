@@ -64,6 +64,11 @@ class PartReader:
         """The latest of each name."""
         return {each.name: each.data for each in self._records({Opcode.ATTACHMENT}, _attachment)}
 
+    def every(self, name: str) -> Iterator[bytes]:
+        """The attachments of this name, in order."""
+        found = self._records({Opcode.ATTACHMENT}, _attachment)
+        return (each.data for each in found if each.name == name)
+
     def opening(self, name: str) -> bytes | None:
         """The attachment of this name that comes before the first message, if one does."""
         for found in self._records({Opcode.ATTACHMENT, Opcode.CHUNK}, _attachment):

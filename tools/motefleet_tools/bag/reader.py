@@ -16,6 +16,7 @@ from motefleet.transport.topics import Topics
 from motefleet_tools.bag import layout
 from motefleet_tools.bag.part_reader import PartReader, Recorded, Unlabelled
 from motefleet_tools.bag.selection import matcher
+from motefleet_tools.bag.updates import Merged, merged
 from motefleet_tools.formats.bag_parts import bag_name, parts_of, run_folders
 from motefleet_tools.formats.text import counted, warn
 from motefleet_tools.result.result import FORMAT, Result
@@ -60,8 +61,13 @@ class Bag:
         return next((part.cut for part in self.parts if part.cut is not None), None)
 
     def scenario(self) -> Scenario | None:
-        """As it last stood, if the run was updated."""
+        """After updates: as it last stood, but with the sensors that they removed."""
         return self._scenario
+
+    @cached_property
+    def updates(self) -> Merged | None:
+        documents = (each for part in self.parts for each in part.every(layout.SCENARIO))
+        return merged(documents, str(self.path))
 
     def result(self) -> Result | None:
         """None if the recording did not see the run's end."""
@@ -92,8 +98,7 @@ class Bag:
 
     @cached_property
     def _scenario(self) -> Scenario | None:
-        document = self.attachment(layout.SCENARIO)
-        return None if document is None else restore(document, str(self.path))
+        return None if self.updates is None else restore(self.updates.document, str(self.path))
 
 
 def _open_parts(files: list[Path]) -> list[PartReader]:

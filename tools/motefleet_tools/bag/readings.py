@@ -13,6 +13,7 @@ from motefleet.transport.topics import last_level
 from motefleet.transport.wire import UNREADABLE
 from motefleet_tools.bag.reader import Bag
 from motefleet_tools.formats.readings import Log
+from motefleet_tools.formats.text import warn
 from motefleet_tools.scenario.field import Field
 from motefleet_tools.scenario.world import World
 
@@ -45,6 +46,11 @@ def readings_in(bag: Bag, world: World) -> dict[str, list[Reading]]:
                     readings.get(r.sensor or node, []).append(Reading(r.t, r.target, r.values))
     if not taken:
         raise InputError(f"{bag.path}: the bag holds no journals, and so no readings")
+    if bag.updates and (changed := bag.updates.changed):
+        warn(
+            f"{bag.path}: an update moved or recalibrated {', '.join(changed)}; "
+            "the earlier readings are taken as from the last layout too"
+        )
     return {name: sorted(own, key=lambda reading: reading.t) for name, own in readings.items()}
 
 

@@ -1,12 +1,13 @@
 """Making a bag whole that was cut short, or one file of a bag that is split."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 
 from motefleet.errors import InputError
 from motefleet_tools.bag import layout
-from motefleet_tools.bag.part_reader import PartReader, Recorded
+from motefleet_tools.bag.part_reader import PartReader
 from motefleet_tools.bag.reader import Bag
 from motefleet_tools.bag.writer import BagWriter
 
@@ -15,9 +16,7 @@ def copy(bag: Bag, path: Path, *, force: bool = False) -> int:
     """Write all that can be read as one whole file, and return the number of messages."""
     if path.exists() and any(map(path.samefile, bag.files)):
         raise InputError(f"{path}: that is the bag itself; leave out -o to mend it in place")
-    messages = (message for part in bag.parts for message in part.messages())
-    last = {name: bag.attachment(name) for name in (layout.SCENARIO, layout.STREAMS, layout.RESULT)}
-    return _write(path, bag.parts[0], messages, last, force)
+    return _write(path, bag.parts, force)
 
 
 def mend(bag: Bag, *, force: bool = False) -> dict[Path, Path]:
@@ -32,7 +31,7 @@ def mend(bag: Bag, *, force: bool = False) -> dict[Path, Path]:
     for part in cut:
         draft = part.path.with_name(f"{part.path.name}.{os.urandom(4).hex()}")
         try:
-            _write(draft, part, part.messages(), part.attachments, force=False)
+            _write(draft, [part], force=False)
             part.path.replace(originals[part.path])
             draft.replace(part.path)
         finally:
@@ -40,23 +39,20 @@ def mend(bag: Bag, *, force: bool = False) -> dict[Path, Path]:
     return originals
 
 
-def _write(
-    path: Path,
-    first: PartReader,
-    messages: Iterable[Recorded],
-    last: Mapping[str, bytes | None],
-    force: bool,
-) -> int:
-    """The file begins as `first` does, and ends with the attachments of `last` that differ."""
-    opening = {name: first.opening(name) for name in (layout.STREAMS, layout.RETAINED)}
-    opening[layout.SCENARIO] = last.get(layout.SCENARIO)
-    with BagWriter(path, first.label, force=force) as writer:
+def _write(path: Path, parts: Sequence[PartReader], force: bool) -> int:
+    opening = {name: parts[0].opening(name) for name in (layout.STREAMS, layout.RETAINED)}
+    scenarios = (each for part in parts for each in part.every(layout.SCENARIO))
+    with BagWriter(path, parts[0].label, force=force) as writer:
         for name, document in opening.items():
             if document is not None:
                 writer.attach(name, document)
-        for message in messages:
-            writer.write(*message)
-        for name, document in last.items():
+        for scenario, _ in groupby(scenarios):
+            writer.attach(layout.SCENARIO, scenario)
+        for part in parts:
+            for message in part.messages():
+                writer.write(*message)
+        for name in (layout.STREAMS, layout.RESULT):
+            document = parts[-1].attachments.get(name)
             if document is not None and document != opening.get(name):
                 writer.attach(name, document)
     return writer.count

@@ -11,6 +11,7 @@ from motefleet.errors import InputError
 from motefleet.model.addresses import node_address
 from motefleet.transport.topics import Topics
 from motefleet.transport.wire import PROTOCOL, Control
+from motefleet_tools.bag.in_order import in_order
 from motefleet_tools.bag.reader import Bag
 from motefleet_tools.formats.bag_parts import parts_of, run_folders
 from motefleet_tools.result import folder, tables
@@ -26,6 +27,7 @@ from motefleet_tools.timeline.series import MOST_MOMENTS, Timeline
 from motefleet_tools.timeline.state import KINDS, FleetState
 
 Stream = Iterable[tuple[float, str, bytes]]
+_LONG_S = 3600
 
 
 class Run:
@@ -63,12 +65,21 @@ class Run:
         """The bag's messages, or else those that the folder's tracks stand for."""
         if self.bag is None and (file := self.file(folder.TRACKS)):
             return self._as_messages(file)
-        return self.need_bag(what).messages([f"{kind}/#" for kind in kinds])
+        bag, world = self.need_bag(what), self.scenario.world
+        kinds = [kind for kind in kinds if kind != "scenario"]  # one scenario covers all updates
+        if world is not None and "control" in kinds:
+            return in_order(bag, kinds, world.settings, self.new_state().rate)
+        return bag.messages([f"{kind}/#" for kind in kinds])
 
     def timeline(self, what: str, most: int = MOST_MOMENTS) -> Timeline:
-        timeline = Timeline(self.new_state(), most)
-        for message in self.stream(what):
-            timeline.feed(*message)
+        """Of a long run, a moment spans far more than a negotiation, so frames are left out."""
+        state, bag = self.new_state(), self.bag
+        long = bag is not None and bag.parts[-1].label.start - bag.start >= _LONG_S
+        state.hears_frames = not (long and self.scenario.world)
+        timeline, began = Timeline(state, most), False
+        for message in self.stream(what, [k for k in KINDS if state.hears_frames or k != "link"]):
+            (timeline if began else state).feed(*message)  # the first may set the time
+            began = True
         timeline.sample(self.result)
         return timeline
 
@@ -114,7 +125,10 @@ class Run:
 
     def _read_scenario(self) -> Scenario:
         if file := self.file(folder.SCENARIO):
-            return restore(file.read_bytes(), str(file))
+            own = restore(file.read_bytes(), str(file))
+            recorded = self.bag.scenario() if self.bag and own.world else None
+            # The bag also knows the sensors that updates removed.
+            return recorded if recorded and {*recorded.nodes} - {*own.nodes} else own
         if self.bag is None:
             raise InputError(
                 f"{self.path}: not a run's folder: it has no {folder.SCENARIO} or {folder.BAG}"

@@ -47,7 +47,8 @@ class Timeline:
         moments = _add(list(self.moments), (self._serial, self._builder.build(result)), 0)
         if len(moments) > self._most:
             moments = thinned(moments, self._most // 2)
-            self._step = min(max(self._step, moments[-1][1].t / self._most), self._longest)
+            span = moments[-1][1].t - moments[0][1].t
+            self._step = min(max(self._step, span / self._most), self._longest)
         self.moments = moments
 
 

@@ -7,13 +7,12 @@ from functools import cached_property
 from math import hypot
 from pathlib import Path
 
-from msgspec import json
+from msgspec import Struct, json
 
 from motefleet.errors import InputError, unknown
 from motefleet.estimation.placement import Placement
 from motefleet.tracking.messages import Estimate
-from motefleet.transport.wire import UNREADABLE, Control
-from motefleet_tools.bag import layout
+from motefleet.transport.wire import UNREADABLE
 from motefleet_tools.bag.export.store import EstimateStore
 from motefleet_tools.bag.reader import Bag
 from motefleet_tools.formats.bag_parts import parts_of, run_folders
@@ -27,8 +26,17 @@ from motefleet_tools.scenario.document import restore_field
 _LONGEST = 2**31
 _FAR_METRES = 100_000
 
+
+class _Clock(Struct):
+    """Of a `Control` or a `Beacon`."""
+
+    clock: float = 0
+    phase: str = "run"
+    asking: bool = False
+
+
 _decode_estimate = json.Decoder(Estimate).decode
-_decode_control = json.Decoder(Control).decode
+_decode_clock = json.Decoder(_Clock).decode
 
 
 class Recording:
@@ -38,7 +46,8 @@ class Recording:
         self.path = path
         self.bag = Bag(path) if not path.is_dir() or parts_of(path) or run_folders(path) else None
         if self.bag is not None:
-            self.files, stored = [*self.bag.files], self.bag.attachment(layout.SCENARIO)
+            self.files = [*self.bag.files]
+            stored = self.bag.updates.document if self.bag.updates else None
         elif (path / folder.TRACKS).is_file():
             self.files, stored = [path / folder.TRACKS], None
             if (path / folder.SCENARIO).is_file():
@@ -139,12 +148,12 @@ class Recording:
 
     def _estimates_in(self, bag: Bag) -> Iterator[Estimate]:
         unreadable, started = 0, False
-        for time, topic, payload in bag.messages(["control", "track/#"]):
-            if topic == bag.topics.control:
+        for time, topic, payload in bag.messages(["control", "clock/+", "track/#"]):
+            if bag.topics.kind_of(topic) != "track":
                 with suppress(*UNREADABLE):
-                    control = _decode_control(payload)
-                    if control.phase == "run" and not (started or self._dated):
-                        self._epoch += _nanoseconds(time - control.clock)
+                    word = _decode_clock(payload)
+                    if word.phase == "run" and not (word.asking or started or self._dated):
+                        self._epoch += _nanoseconds(time - word.clock)
                         started = True
             elif payload:
                 try:
