@@ -66,8 +66,8 @@ def info_of(bag: Bag) -> Info:
         end = max(end, time)
     label, scenario, result = bag.label, bag.scenario(), bag.result()
     gaps = _recorders_gaps(bag) if label.filtered else streams.gaps()
-    if label.source == "sim":  # its recorder misses nothing, and its nodes report only news
-        gaps = []
+    if label.source == "sim":  # its statuses do not show the outages
+        gaps = [*result.gaps] if result else []
     gaps = [gap for gap in gaps if gap.end > first]  # protocol 1 gave no times, so shows none
     if label.part:
         gaps.insert(0, Gap(0, round(first, 3), _EARLIER_PARTS))

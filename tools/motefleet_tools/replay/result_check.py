@@ -1,7 +1,8 @@
 """The result of a re-execution, from the same fold as the launcher's and the simulator's.
 
-Three things were decided outside the nodes, and so are taken from the recorded result: whether a
-limit ended the run, which nodes were given up for dead, and a failure that no agent caused.
+Four things were decided outside the nodes, and so are taken from the recorded result: whether a
+limit ended the run, which nodes were given up for dead, the gaps, and a failure that no agent
+caused.
 """
 
 from collections.abc import Iterator
@@ -128,11 +129,12 @@ class ResultCheck(StepObserver):
 
     def _ending(self, recorded: Result | None) -> Ending:
         parts = [record.part for record in self._index.records.values()]
-        ending = Ending(simulated=any(part.readings for part in parts))
+        ending = Ending(simulated=any(part.readings or part.world for part in parts))
         if (sensor := parts[0].sensor) is not None:
             ending.clock = self.now * sensor.tick / sensor.period
         if recorded is not None:
             ending.error, ending.dead = recorded.error, [*map(node_address, recorded.dead)]
+            ending.gaps = [*recorded.gaps]
         for process in self._engine.processes.values():
             if process.error is not None:
                 ending.error = f"node {process.place.node}: {process.error}"
@@ -163,7 +165,7 @@ class ResultCheck(StepObserver):
         pairs = {name: (getattr(recorded, name), getattr(result, name)) for name in _FINDINGS}
         figures = ["messages"]
         # The launcher may have missed the estimates that the recorder missed, or others.
-        if all(
+        if not recorded.gaps and all(
             ours.keys() <= engine.recorded_notices[n].keys() for n, ours in engine.notices.items()
         ):
             figures += ["estimates"]

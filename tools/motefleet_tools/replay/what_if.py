@@ -32,17 +32,21 @@ class WhatIf(Simulation):
             real = not _from_world(readings, world)
             if recorded is None or recorded.status != "finished":
                 last = max((own[-1].t for own in readings.values() if own), default=0)
-                truth = world.truth[: 1 + round(last / world.settings.tick)]
-                world = World(world.settings, world.field, truth, world.log, world.noise_given)
+                ticks = min(1 + round(last / world.settings.tick), world.ticks)
+                known = world.settings, world.field, world.truth[:ticks], world.log
+                world = World(*known, world.noise_given, ticks=ticks)
                 self.scenario = scenario = dataclasses.replace(scenario, world=world)
             parts = {
-                node: replace(part, readings=tuple(readings[name_of(node)]))
+                node: replace(part, readings=tuple(readings[name_of(node)]), world=None)
                 for node, part in scenario.parts(None, simulated=not real).items()
             }
         super().__init__(scenario, timeout, parts=parts, real=real)
 
 
 def _from_world(readings: Mapping[str, list[Reading]], world: World) -> bool:
+    if world.generated is not None:  # its readings depend on when each node was running
+        return True
+
     def keys(own: list[Reading]) -> set[object]:
         return {(r.t, r.target, *r.values.items()) for r in own}
 

@@ -22,6 +22,7 @@ from motefleet_tools.timeline.gaps import Gap, Gaps, Span
 Message = tuple[str, bytes]
 
 _AGAIN_S = 1.0
+_NOTICE_LAG_S = 2.0  # an estimate is published some time after its tick
 _SILENT_S = 3 * ROUTINE_S
 _MOST_ASKED = 16
 _MOST_HOLES = 4096
@@ -83,13 +84,13 @@ class _Numbers:
     direct: int = 0
     """How many came without being fetched."""
 
-    def reach(self, count: int, t: float) -> None:
-        """Learn that `count` had been published by the time `t`."""
+    def reach(self, count: int, t: float, lag: float = 0) -> None:
+        """Learn that `count` had been published by the time `t`. The next may be `lag` older."""
         if count > self.next:
             self.holes.append(_Hole(self.next, count, self.t, t))
             self.next = count
         if count == self.next:
-            self.t = max(self.t, t)
+            self.t = max(self.t, t - lag)
 
     def add(self, first: int, end: int, t: float) -> bool:
         """Take in a message's numbers, and say whether they are new."""
@@ -279,7 +280,7 @@ class Streams:
         counts = {"journal": status.journaled, "notices": (status.report or _Report()).notices}
         for stream, numbers in process.streams.items():
             numbers.t = max(numbers.t, status.began)
-            numbers.reach(counts[stream], status.t)
+            numbers.reach(counts[stream], status.t, _NOTICE_LAG_S * (stream == "notices"))
         self._tidy(node, process)
 
     def _unpack(self, node: str, backlog: Backlog) -> list[Message]:
