@@ -5,6 +5,7 @@ but sshd. The disk and the network outlast each boot, since they belong to the n
 """
 
 import os
+import signal
 from pathlib import Path
 
 from tests.deploy.network import Machine
@@ -65,18 +66,17 @@ class Container(Machine):
         command = ["unshare", "--cgroup", "sh", "-c", _PREPARE, "prepare", folder, group]
         super().__init__(stack, address, *command)
         self._around = self.first
-        self._boot()
+        self.boot()
 
-    def reboot(self):
-        self.run("systemctl reboot --no-block")
-        self._boot()
+    def shut_down(self):
+        self.first.send_signal(signal.SIGRTMIN + 4)  # as `systemctl poweroff` does
+        until(lambda: not alive(self._around.children()))
 
     def cut_the_power(self):
         self.first.kill()
-        self._boot()
-
-    def _boot(self):
         until(lambda: not alive(self._around.children()))
+
+    def boot(self):
         self.holder.stdin.write(b"\n")
         self.holder.stdin.flush()
         listening = f"/proc/{self._around.pid}/net/tcp"

@@ -13,6 +13,14 @@ EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 SSH = "known_hosts: known_hosts\ndefaults: {user: pi, key: key}\n"
 ODD = '$(reboot) %h "é\\;'
 """A node's name that a shell, systemd or an ACL would each take for something else."""
+CRASHING = """
+from motefleet.client import Node
+
+node = Node("fence")
+node.create_timer(1, lambda: exit("no gate to watch"))
+node.spin()
+"""
+"""A user's node that connects, and then fails."""
 
 
 def deploy(fleet, *words, status=0, **options):

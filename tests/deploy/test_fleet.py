@@ -75,10 +75,12 @@ def test_names_stay_text_and_a_host_overrides_the_defaults(tmp_path):
         (BROKER + "hosts:\n  a: {paths: /a/../b}", "4: the path '/a/../b' must start with /"),
         (RECORDER + "b", "4: unknown host 'b'"),
         (RECORDER + "{folder: /mnt}", "4: name the host that records"),
-        (RECORDER + "{host: a, max_bag_size: big}", "4: max_bag_size must be a size such as"),
-        (RECORDER + "{host: a, max_total_size: 0}", "4: max_total_size must be a size such as"),
-        (RECORDER + "{host: a, max_bag_size: 3GB}", "4: max_total_size (2000000000 bytes) must"),
-        (RECORDER + "{host: a, max_bag_duration: 1h}", "4: max_bag_duration must be a whole"),
+        (RECORDER + "\n  host: a\n  max_bag_size: big", "6: max_bag_size: 'big' is not a size"),
+        (
+            RECORDER + "{host: a, max_bag_size: 3GB}",
+            "4: max_total_size must be at least twice max_bag_size",
+        ),
+        (RECORDER + "{host: a, max_bag_duration: 1h}", "4: max_bag_duration must be a number"),
         (BROKER + "hosts: [", "3: not valid YAML"),
     ],
 )
@@ -87,14 +89,6 @@ def test_errors_name_the_line(tmp_path, text, message):
         write_fleet(tmp_path, text)
     assert f"fleet.yaml:{message}" in str(caught.value)
     assert "secret@" not in str(caught.value)
-
-
-@pytest.mark.parametrize(
-    ("text", "size"), [("4096", 4096), ("500MB", 500_000_000), ("1.5 gib", 3 * 2**29), ("2k", 2000)]
-)
-def test_a_recorders_sizes_take_units(tmp_path, text, size):
-    recorder = write_fleet(tmp_path, f"{RECORDER}{{host: a, max_total_size: {text}}}").recorder
-    assert recorder.max_total_size == size >= 2 * recorder.max_bag_size
 
 
 @pytest.mark.parametrize("text", ["", BROKER, f"format: 2\n{BROKER}", "- a"])

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import math
 import shutil
 import signal
 from contextlib import suppress
@@ -13,9 +12,17 @@ import pytest
 
 from motefleet_tools.deploy.mosquitto import configure
 from tests.deploy.brokers import Client, as_user, serving, write_fleet
-from tests.deploy.deploying import EXAMPLES, ODD, deploy, fetch_bundles, listing, wait_for_a_fix
+from tests.deploy.deploying import (
+    CRASHING,
+    EXAMPLES,
+    ODD,
+    deploy,
+    fetch_bundles,
+    listing,
+    wait_for_a_fix,
+)
 from tests.deploy.network import BASE, network
-from tests.support import SMALL_FIELD, cli, result_of, started, until
+from tests.support import SMALL_FIELD, result_of, started, until
 
 HUB = f"{{url: 'mqtts://{BASE}', listen: {BASE}}}"
 OLD = "motefleet/another-run/status/c"
@@ -171,36 +178,6 @@ def test_two_bridged_brokers_work_as_one_through_an_outage(hosts, tmp_path):
     assert not services(hosts)
 
 
-def test_the_field_guide(hosts, tmp_path):
-    """The sample files as they are, but for the test hosts' addresses, key and architecture."""
-    text = (EXAMPLES / "fleet.yaml").read_text().replace("format: 1", "known_hosts: known_hosts")
-    for number, host in enumerate(hosts, 1):
-        text = text.replace(f"pi{number}.local", host.address)
-    fleet = write_fleet(tmp_path, text.replace("arch: arm64", "key: key"))
-    shutil.copy(EXAMPLES / "range_sensor.py", tmp_path)
-    assert "3 of 3 nodes are connected" in deploy(fleet, "up").stdout
-
-    scenario = ["tracking-moving", f"sensors:={EXAMPLES}/layout.csv", "range:=15", "targets:=0"]
-    launch = [
-        "launch",
-        *scenario,
-        "duration:=300",
-        "--fleet",
-        fleet.path,
-        "--out",
-        tmp_path / "run",
-    ]
-    with Client(fleet.broker) as watcher, started(*launch) as launcher:
-        for _ in range(3):
-            wait_for_a_fix(watcher, "tag1")
-        launcher.send_signal(signal.SIGINT)
-        launcher.communicate()
-    with (tmp_path / "run/tracks.csv").open() as file:
-        last = [row for row in csv.DictReader(file) if row["sensors"].count(";") == 2][-1]
-    assert math.dist((float(last["x"]), float(last["y"])), (4, 3)) < 0.5
-    assert cli("bag", "info", tmp_path / "run/run.mcap").returncode == 0
-
-
 def test_a_users_own_nodes_drive_the_sensors_and_raise_an_alert(shapely, hosts, tmp_path):
     driver = f"{{script: {EXAMPLES}/radio_driver.py, drives: [west, east, north]}}"
     scripts = f"scripts: {{radio: {driver}, guard: {EXAMPLES}/zone_alert.py}}"
@@ -228,14 +205,16 @@ def test_a_host_takes_from_its_own_sources_what_has_no_wheel_for_it(hosts, tmp_p
     msgspec = shutil.move(next(folder.glob("msgspec-*")), tmp_path)
     host.run("rm -rf /etc/xdg/pip; mkdir /opt/sources")
     host.run("cat > /etc/pip.conf", "[global]\nno-index = true\nfind-links = /opt/sources\n")
-    fleet = write_fleet(tmp_path, f"broker: {HUB}\n{listing(hosts, 'nodes: a')}")
-    errors = deploy(fleet, "up", status=1).stderr
-    assert "error: pi1: neither the bundle nor this host's sources have msgspec" in errors
-
+    (tmp_path / "fence.py").write_text(CRASHING)
+    listed = listing(hosts, "nodes: a, scripts: {fence: fence.py}")
+    fleet = write_fleet(tmp_path, f"broker: {HUB}\n{listed}")
     shutil.copy(msgspec, host.path("/opt/sources"))
     with serving(fleet):
-        done = deploy(fleet, "up")
-    assert "1 of 1 nodes are connected" in done.stdout
+        done = deploy(fleet, "up", status=1)
+    # The node runs on that, and the restart loop tells of the script as systemd would.
+    assert [line for line in done.stderr.splitlines() if line.startswith("error")] == [
+        "error: pi1: motefleet-script-fence.service keeps failing; its log ends:"
+    ]
     assert "warning: pi1: neither the bundle nor this host's sources have python-sat" in done.stderr
     assert host.run("ls /opt/motefleet/wheels").split() == [Path(msgspec).name]
 

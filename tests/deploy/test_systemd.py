@@ -1,25 +1,29 @@
 """`deploy` on a host that boots real systemd, with a real sshd, sudo and Mosquitto."""
 
+import csv
 import json
-import re
+import math
 import shutil
+import subprocess
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import yaml
 
-from tests.deploy.brokers import write_fleet
+from tests.deploy.brokers import Client, listens, write_fleet
 from tests.deploy.container import Container
-from tests.deploy.deploying import ODD, SSH, deploy, fetch_bundles
+from tests.deploy.deploying import (
+    CRASHING,
+    EXAMPLES,
+    ODD,
+    SSH,
+    deploy,
+    fetch_bundles,
+    wait_for_a_fix,
+)
 from tests.deploy.network import network
-from tests.support import until
-
-CRASHING = """
-from motefleet.client import Node
-
-node = Node("fence")
-node.create_timer(1, lambda: exit("no gate to watch"))
-node.spin()
-"""
+from tests.support import cli, program, until
 
 
 @pytest.fixture(scope="module")
@@ -29,58 +33,121 @@ def bundles(tmp_path_factory):
 
 
 @pytest.fixture
-def host(bundles, tmp_path):
+def boot(bundles, tmp_path):
+    """Call it once, with the number of hosts."""
     shutil.copytree(bundles, tmp_path / "fleet.bundles")
-    with network(tmp_path, 1, Container) as (host,):
-        yield host
+    with ExitStack() as stack:
+        yield lambda count: stack.enter_context(network(tmp_path, count, Container))
 
 
-def alone(host, folder, settings, more=""):
-    """A fleet whose one host runs the broker too. `settings` are the host's keys."""
-    broker = f"broker: {{url: 'mqtts://{host.address}', listen: 0.0.0.0, host: pi}}\n"
-    keys = json.dumps({"address": host.address} | settings, ensure_ascii=False)
-    return write_fleet(folder, f"{broker}{SSH}{more}hosts:\n  pi: {keys}\n")
+def listed(fleet):
+    return {row["name"]: row for row in json.loads(deploy(fleet, "status", "--json").stdout)}
 
 
-def test_a_driver_gets_what_hardware_needs_and_what_is_granted_and_no_more(host, tmp_path):
+def test_the_field_guide_with_a_reboot_a_power_cut_and_a_recorder(boot, tmp_path):
+    """The sample files as they are, but for the test hosts' addresses, key and architecture."""
+    hosts = boot(3)
+    document = yaml.safe_load((EXAMPLES / "fleet.yaml").read_text())
+    document["defaults"] |= {"arch": None, "key": "key"}
+    document |= {"known_hosts": "known_hosts", "recorder": {"host": "pi1", "max_bag_duration": 2}}
+    text = yaml.safe_dump({key: document[key] for key in document if key != "format"})
+    for number, host in enumerate(hosts, 1):
+        text = text.replace(f"pi{number}.local", host.address)
+    fleet = write_fleet(tmp_path, text)
+    shutil.copy(EXAMPLES / "range_sensor.py", tmp_path)
+    done = deploy(fleet, "up")
+    assert ("3 of 3 nodes are connected" in done.stdout, done.stderr) == (True, "")
+    assert deploy(fleet, "up", "--wait=0").stdout.count("nothing to change") == 3
+
+    scenario = ["tracking-moving", f"sensors:={EXAMPLES}/layout.csv", "range:=15", "targets:=0"]
+    done = cli(
+        "launch", *scenario, "duration:=forever", "--detach", "--fleet", fleet.path, cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
+    with Client(fleet.broker) as watcher:
+        before = wait_for_a_fix(watcher, "tag1", after=3)
+    # The broker goes with the first host, and with it every retained message.
+    hosts[0].shut_down()
+    for host in hosts[1:]:
+        host.cut_the_power()
+    for host in hosts:
+        host.boot()
+    until(lambda: listens(fleet.hub.address))
+    with Client(fleet.broker) as watcher:
+        after = wait_for_a_fix(watcher, "tag1")
+        last = wait_for_a_fix(watcher, "tag1", after=after + 2)
+    assert after > before
+
+    rows = listed(fleet)
+    assert {(row["service"], row["manager"]) for row in rows.values()} == {("running", "systemd")}
+    assert rows.keys() == {"main", "field", "west", "east", "north"}
+    assert math.isclose(rows["west"]["health"]["last_reading"]["values"]["range"], 5, abs_tol=0.5)
+
+    # With the run still stored on the hosts. The bags outlast it, for the login to copy.
+    deploy(fleet, "down")
+    for host in hosts:
+        left = "find /etc/systemd /var/lib/motefleet/state -name 'motefleet-*' -o -name '*.json'"
+        assert host.run(f"{left}; systemctl list-units --all --no-legend 'motefleet-*'") == ""
+    login = ["-F", "/dev/null", "-i", "key", "-o", "UserKnownHostsFile=known_hosts"]
+    bags = f"pi@{hosts[0].address}:/var/lib/motefleet-recorder/bags"
+    subprocess.run([program("scp"), *login, "-qr", bags, "."], cwd=tmp_path, check=True)
+    (run,) = (tmp_path / "bags").iterdir()
+    assert len(list(run.glob("*.mcap"))) > 2
+    done = cli("bag", "export", run, "--to", "csv", "-o", tmp_path / "csv")
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "csv/tracks.csv").open() as file:
+        tracks = {
+            float(row["t"]): (float(row["x"]), float(row["y"])) for row in csv.DictReader(file)
+        }
+    assert all(math.dist(tracks[t], (4, 3)) < 0.5 for t in (before, last))
+
+
+def test_a_driver_gets_what_is_granted_and_no_more_and_what_keeps_failing_is_named(boot, tmp_path):
+    (host,) = boot(1)
     # A container's /sys is read-only, so a folder stands in for the pins' files there.
     host.run("mount -t tmpfs -o mode=770,gid=$(getent group video | cut -d: -f3) none /sys/fs/fuse")
     host.run("install -d -m 777 '/home/pi/my logs' /home/pi/private /srv/granted /srv/other")
+    (tmp_path / "fence.py").write_text(CRASHING)
     words = ["$HOME", "%n", ";", "${X}"]
     settings = {
-        "nodes": {ODD: f"command:/opt/motefleet/venv/bin/python probe.py {' '.join(words)}"},
+        "address": host.address,
+        "nodes": {
+            ODD: f"command:/opt/motefleet/venv/bin/python probe.py {' '.join(words)}",
+            "blind": "command:cat /dev/radio",
+        },
+        "scripts": {"fence": "fence.py"},
         "files": [str(Path(__file__).with_name("probe.py"))],
         "groups": ["radios"],
         "paths": ["/home/pi/my logs", "/srv/granted"],
     }
-    fleet = alone(host, tmp_path, settings, "packages: lgpio\n")
+    broker = f"broker: {{url: 'mqtts://{host.address}', listen: 0.0.0.0, host: pi}}\n"
+    fleet = write_fleet(tmp_path, broker + SSH + yaml.safe_dump({"hosts": {"pi": settings}}))
     assert "grants the group radios, which this host lacks" in deploy(fleet, "up", status=1).stderr
     assert not host.path("/opt/motefleet").exists()
     host.run("groupadd radios")
-    done = deploy(fleet, "up")
-    assert ("1 of 1 nodes are connected" in done.stdout, done.stderr) == (True, "")
+
+    done = deploy(fleet, "up", status=1)
+    assert "connected" not in done.stdout
+    assert [line for line in done.stderr.splitlines() if not line.startswith(" ")] == [
+        "error: pi: motefleet-script-fence.service keeps failing; its log ends:",
+        "error: blind: its driver is down: cat: the driver's command exited with status 1: "
+        "cat: /dev/radio: No such file or directory",
+    ]
+    assert "no gate to watch" in done.stderr
     assert host.run("systemd-analyze verify /etc/systemd/system/motefleet-*") == ""
 
-    (path,) = until(lambda: list(host.path("/var/lib/motefleet").glob("work/*/found.json")))
-    found = json.loads(until(path.read_text))
+    (path,) = host.path("/var/lib/motefleet").glob("work/*/found.json")
+    found = json.loads(path.read_text())
     assert found["arguments"] == words
     assert {"dialout", "video", "radios"} <= {*found["groups"]}
     assert found["writable"] == ["/sys/fs/fuse", *settings["paths"], "/var/lib/motefleet"]
     assert (found["home"], int(found["capabilities"], 16)) == (["my logs"], 0)
+    assert found["clock state"] >= 0
     # Either would shut it out of serial ports, though a container does not enforce them.
-    policy = "systemctl show --value -p DevicePolicy,DeviceAllow,PrivateDevices 'motefleet-node-*'"
+    policy = (
+        "systemctl show --value -p DevicePolicy,DeviceAllow,PrivateDevices motefleet-node-blind"
+    )
     assert host.run(policy).split() == ["auto", "no"]
-    # From 2.0.16 on, Mosquitto warns unless they have its own user and group.
+    # Newer releases of Mosquitto warn unless these have its own user and group.
     owners = host.run("cd /etc/motefleet/broker-main; stat -c '%a %U %G' acl passwords")
     assert owners == "600 motefleet-broker motefleet-broker\n" * 2
-
-
-def test_up_and_status_name_a_service_that_connects_but_keeps_failing(host, tmp_path):
-    (tmp_path / "fence.py").write_text(CRASHING)
-    fleet = alone(host, tmp_path, {"nodes": ["a"], "scripts": {"fence": "fence.py"}})
-    done = deploy(fleet, "up", status=1)
-    assert "connected" not in done.stdout
-    assert re.findall(r"error: pi: (\S+) keeps failing", done.stderr) == [
-        "motefleet-script-fence.service"
-    ]
-    assert "no gate to watch" in done.stderr

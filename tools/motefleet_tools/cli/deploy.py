@@ -16,7 +16,6 @@ from motefleet_tools.cli.output import clean, note, print_json, table
 if TYPE_CHECKING:
     from motefleet_tools.deploy.fleet import Host
     from motefleet_tools.deploy.rollout import Answers, Rollout
-    from motefleet_tools.deploy.ssh import Answer
 
 app = typer.Typer(help="Put nodes on real hosts, over SSH.", no_args_is_help=True)
 
@@ -123,10 +122,16 @@ def up(
       motefleet deploy up tracking-moving --fleet fleet.yaml
       motefleet deploy up --host pi2 --dry-run
     """
+    from motefleet_tools.deploy.verify import verify
+
     rollout = _rollout(fleet, host, ask_sudo)
     failed = _report(rollout.up(scenario_nodes(scenario), dry_run), dry_run, starting=True)
     hosts = [each for each in rollout.hosts if each.name not in failed]
-    works = dry_run or not wait or not hosts or _verify(rollout, hosts, wait)
+    if dry_run or not wait or not hosts:
+        return int(bool(failed))
+    works, connected = verify(rollout, hosts, wait, note)
+    if works and connected:
+        print(f"{connected} of {connected} nodes are connected to {rollout.fleet.hub.address}")
     return int(bool(failed) or not works)
 
 
@@ -153,37 +158,34 @@ def status(
     ask_sudo: AskSudo = False,
     json: JsonOption = False,
 ) -> int:
-    """List each node and broker: whether its service runs, and what it says at the hub.
+    """List each service: whether it runs, and its node's state and health.
 
     \b
     Example:
       motefleet deploy status --json
     """
-    from motefleet.transport.topics import Topics
     from motefleet_tools.deploy.plan import roles
-    from motefleet_tools.introspect.connection import Unanswered
-    from motefleet_tools.introspect.graph import read_nodes, state_of
+    from motefleet_tools.deploy.verify import nodes_at_the_hub, report_failures
+    from motefleet_tools.introspect.graph import state_of
+    from motefleet_tools.introspect.health import health_rows
 
     rollout = _rollout(fleet, host, ask_sudo)
-    answers, deployed = list(rollout.status()), rollout.fleet
-    try:
-        nodes = read_nodes(deployed.broker, Topics(deployed.run))
-        states = {name: state_of(status) for name, status in nodes.items()}
-    except (Unanswered, InputError) as silence:
-        note(f"warning: {silence}")
-        states = {}
-    rows = []
+    answers, nodes = list(rollout.status()), nodes_at_the_hub(rollout.fleet, note)
+    health, rows = health_rows(nodes), []
     for each, answer in answers:
-        _runs(each, answer)
-        for role in roles(deployed, each):
+        report_failures(each, answer, note)
+        for role in roles(rollout.fleet, each):
             service = "unknown" if answer.error else answer.states.get(role.unit, "not installed")
-            state = states.get(role.name) if role.kind in ("node", "script") else None
-            rows.append((each.name, *role, service, answer.manager or None, state))
-    columns = ("host", "kind", "name", "service", "manager", "state")
+            heard = role.name in nodes and role.kind in ("node", "script")
+            state, row = (state_of(nodes[role.name]), health[role.name]) if heard else (None, None)
+            rows.append(((each.name, *role, service, answer.manager or None, state), row))
+    columns = ("host", "kind", "name", "service", "manager", "state", "health")
     if json:
-        print_json(codec.encode([dict(zip(columns, row, strict=True)) for row in rows]).decode())
+        entries = [dict(zip(columns, (*cells, row), strict=True)) for cells, row in rows]
+        print_json(codec.encode(entries).decode())
     else:
-        table([[name.upper() for name in columns], *([c or "-" for c in row] for row in rows)])
+        texts = [(*cells, row and ", ".join(filter(None, row.cells()))) for cells, row in rows]
+        table([[name.upper() for name in columns], *([c or "-" for c in row] for row in texts)])
     return int(any(answer.error for _, answer in answers))
 
 
@@ -194,7 +196,9 @@ def logs(
     node: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="Only this node or broker. Repeatable.", autocompletion=_node_names
+            metavar="NAME",
+            help="Only this node or broker; the run's name for its recorder. Repeatable.",
+            autocompletion=_node_names,
         ),
     ] = None,
     lines: Annotated[
@@ -202,7 +206,7 @@ def logs(
     ] = 20,
     ask_sudo: AskSudo = False,
 ) -> int:
-    """Print the last lines that each node and broker has logged.
+    """Print the last lines that each service has logged.
 
     \b
     Example:
@@ -249,39 +253,3 @@ def _report(answers: "Answers", dry_run: bool, starting: bool = False) -> list[s
                 "without the unit's sandbox and only until the next boot"
             )
     return failed
-
-
-def _verify(rollout: "Rollout", hosts: "list[Host]", wait: float) -> bool:
-    """Say whether what `up` has started works, and if not, why."""
-    from motefleet_tools.deploy.arrival import await_nodes
-    from motefleet_tools.introspect.connection import Denied, Unanswered
-
-    fleet, nodes = rollout.fleet, [node for host in hosts for node in host.programs]
-    errors, connected = [], False
-    try:
-        if nodes and (absent := await_nodes(fleet, nodes, wait)):
-            late = f"not at {fleet.hub.address} after {wait:g} s: {', '.join(absent)}"
-            errors.append(f"{late}; see `motefleet deploy logs`")
-        connected = bool(nodes)
-    except Unanswered as silence:
-        if fleet.hub.host or isinstance(silence, Denied):
-            errors.append(str(silence))
-        else:
-            note(f"{silence}; the nodes wait for `motefleet broker run --fleet {fleet.path}`")
-    for error in errors:
-        note(f"error: {error}")
-    failing = [host for host, answer in rollout.status(hosts) if not _runs(host, answer)]
-    if connected and not errors and not failing:
-        print(f"{len(nodes)} of {len(nodes)} nodes are connected to {fleet.hub.address}")
-    return not errors and not failing
-
-
-def _runs(host: "Host", answer: "Answer") -> bool:
-    """Report what fails on a host. Its answer has the log of each unit that keeps failing."""
-    if answer.error:
-        note(f"error: {host.name}: {answer.error}")
-    for unit, logged in answer.logs.items():
-        note(f"error: {host.name}: {unit} keeps failing; its log ends:")
-        for line in logged:
-            note(f"  {line}")
-    return not answer.error and not answer.logs

@@ -376,12 +376,13 @@ def _install_from_sources(
     """
     FETCHED.mkdir(exist_ok=True)
     from_kept = [*install, f"--find-links={FETCHED}", requirement]
-    try:
-        call(*from_kept)
-    except Failed:
-        kind = "--prefer-binary" if may_compile else "--only-binary=:all:"
-        call(*pip, "wheel", "--retries=1", kind, f"--wheel-dir={FETCHED}", requirement)
-        call(*from_kept)
+    if VENV.exists():
+        with suppress(Failed):
+            call(*from_kept)
+            return
+    kind = "--prefer-binary" if may_compile else "--only-binary=:all:"
+    call(*pip, "wheel", "--retries=1", kind, f"--wheel-dir={FETCHED}", requirement)
+    call(*from_kept)
 
 
 def answer(request: Json, manager: Systemd | Loop) -> Json:

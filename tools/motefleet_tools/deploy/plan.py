@@ -157,9 +157,7 @@ def _recorder(fleet: Fleet, recorder: Recorder, setup: Setup | None) -> tuple[Se
     password = SECRETS / "recorder/password"
     broker, files = _login(fleet.hub.address, setup, RECORDER, password, RECORDER_USER)
     command = [*_PYTHON, "motefleet_tools.bag.service", *broker.options(), f"--run={fleet.run}"]
-    command += ["-o", recorder.folder, f"--max-bag-size={recorder.max_bag_size}"]
-    command += [f"--max-bag-duration={recorder.max_bag_duration}"]
-    command += [f"--max-total-size={recorder.max_total_size}"]
+    command += ["-o", recorder.folder, *recorder.options]
     folder = recorder.folder
     return Service(command, folder, RECORDER_USER, paths=(folder,), umask=0o027), files
 

@@ -4,21 +4,21 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from motefleet.errors import unknown
+from motefleet.errors import InputError, unknown
+from motefleet_tools.bag.limits import Limits
 from motefleet_tools.deploy.grants import host_path
 from motefleet_tools.deploy.on_host import BAGS
 from motefleet_tools.deploy.section import Section
 
-KEYS = ("host", "folder", "max_bag_size", "max_bag_duration", "max_total_size")
-_SIZE = r"(?i)([1-9]\d{0,14}(?:\.\d+)?|0\.\d*[1-9]\d*) ?(?:([kMGT])(i?))?B?"
+_LIMITS = ("max_bag_size", "max_bag_duration", "max_total_size")
+_TOTAL = "2GB"  # there is a cap unless the file says otherwise, since a full card stops the host
 
 
 class Recorder(NamedTuple):
     host: str
     folder: str = str(BAGS)
-    max_bag_size: int = 100 * 10**6
-    max_bag_duration: int = 3600
-    max_total_size: int = 2 * 10**9
+    options: tuple[str, ...] = (f"--max-total-size={_TOTAL}",)
+    """The limits, as `bag record` takes them."""
 
 
 def read_recorder(top: Section, hosts: Collection[str]) -> Recorder | None:
@@ -26,20 +26,20 @@ def read_recorder(top: Section, hosts: Collection[str]) -> Recorder | None:
         return None
     if top.is_text("recorder"):
         return Recorder(_host(top, "recorder", hosts))
-    section = top.section("recorder", KEYS)
-    usual, folder = Recorder(_host(section, "host", hosts)), section.text("folder")
-    seconds = section.text("max_bag_duration", r"[1-9]\d{0,8}", "a whole number of seconds")
-    total = _bytes(section, "max_total_size") or usual.max_total_size
-    size = _bytes(section, "max_bag_size") or min(usual.max_bag_size, -(-total // 10))
-    if total < 2 * size:
-        cause = f"max_total_size ({total} bytes) must be at least twice max_bag_size ({size})"
-        raise section.error("max_bag_size", cause)
+    section = top.section("recorder", ("host", "folder", *_LIMITS))
+    host, folder = _host(section, "host", hosts), section.text("folder")
+    size, total = section.text("max_bag_size"), section.text("max_total_size") or _TOTAL
+    seconds = section.text("max_bag_duration", r"\d{1,9}(\.\d+)?", "a number of seconds")
+    try:
+        Limits.parse(size, None, total)
+    except InputError as error:
+        cause = re.sub(r"--(max)-(\w+)-", r"\1_\2_", str(error))
+        raise section.error(re.split("[ :]", cause)[0], cause) from None
+    given = zip(_LIMITS, (size, seconds, total), strict=True)
     return Recorder(
-        host=usual.host,
-        folder=usual.folder if folder is None else host_path(section, "folder", folder),
-        max_bag_size=size,
-        max_bag_duration=int(seconds or usual.max_bag_duration),
-        max_total_size=total,
+        host,
+        str(BAGS) if folder is None else host_path(section, "folder", folder),
+        tuple(f"--{key.replace('_', '-')}={value}" for key, value in given if value),
     )
 
 
@@ -50,12 +50,3 @@ def _host(section: Section, key: str, hosts: Collection[str]) -> str:
     if host not in hosts:
         raise section.error(key, unknown("host", host, hosts))
     return host
-
-
-def _bytes(section: Section, key: str) -> int | None:
-    match = re.fullmatch(_SIZE, section.text(key, _SIZE, "a size such as 500MB or 2GiB") or "")
-    if match is None:
-        return None
-    number, prefix, binary = match.groups()
-    unit: int = (1024 if binary else 1000) ** " kmgt".index((prefix or " ").lower())
-    return max(1, round(float(number) * unit))
