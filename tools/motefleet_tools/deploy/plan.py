@@ -25,6 +25,7 @@ from motefleet_tools.deploy.on_host import (
     NODE_USER,
     RECORDER_USER,
     SECRETS,
+    STATES,
     UNITS,
     VENV,
     WORK,
@@ -145,7 +146,7 @@ def _node(fleet: Fleet, host: Host, name: str, setup: Setup | None) -> tuple[Ser
     else:
         words = ["motefleet", *broker.options()]
         words += [f"--driver={driver}" for driver in fleet.drivers[name]]
-        words += [f"--run={fleet.run}", "--", name]
+        words += [f"--state={STATES / slug(name)}", f"--run={fleet.run}", "--", name]
     shared = {str(FILES / path.name): _users_file(fleet, path) for path in host.files}
     folder = str(WORK / slug(name))
     service = Service([*_PYTHON, *words], folder, NODE_USER, *host.grants, links=tuple(shared))
