@@ -37,7 +37,7 @@ ExecStart=/usr/sbin/sshd -D -f /dev/null -h /etc/host_key -o AuthorizedKeysFile=
     -o 'Subsystem=sftp internal-sftp' -o PasswordAuthentication=no
 END
 ln -s ../test-sshd.service etc/systemd/system/multi-user.target.wants
-for unit in timers.target getty.target systemd-logind.service dbus.service ldconfig.service; do
+for unit in timers.target getty.target systemd-logind.service dbus.socket ldconfig.service; do
     ln -s /dev/null etc/systemd/system/$unit
 done
 chroot . useradd --create-home --password '*' pi
@@ -49,7 +49,8 @@ while read -r _; do
     sh -c 'echo 0 > $0/cgroup.procs; exec "$@"' $(mktemp -d /sys/fs/cgroup/$2/XXXX) \
         systemd-nspawn --directory=/run/disk --machine=localhost --register=no --keep-unit \
         --link-journal=no --resolv-conf=off --timezone=off --console=passive --quiet \
-        --boot systemd.unit=multi-user.target < /dev/null >&2 &
+        --system-call-filter='adjtimex clock_adjtime' \
+        --boot systemd.unit=multi-user.target systemd.show_status=no < /dev/null >&2 &
 done
 echo 1 > /sys/fs/cgroup/$2/cgroup.kill
 while grep -q 'populated 1' /sys/fs/cgroup/$2/cgroup.events; do sleep 0.05; done
