@@ -46,7 +46,7 @@ def last_part(path: Path) -> PartReader | None:
 class SplitWriter:
     """A context manager. Call `tend` before writing: only it begins a part.
 
-    With `resume`, an existing bag keeps its label and goes on from its last time, in a further part.
+    With `resume`, an existing bag keeps its label and goes on from its last time, in a new part.
     `older` are other bags that count towards the limit on the total, and lose their parts first.
     """
 

@@ -26,7 +26,9 @@ def merged(documents: Iterable[bytes], place: str) -> Merged | None:
         if last is not None and document != last:
             for field in filter(None, (restore_field(each, place) for each in (last, document))):
                 new = field.placements
-                changed |= {name: None for name in new if placements.get(name, new[name]) != new[name]}
+                changed |= {
+                    name: None for name in new if placements.get(name, new[name]) != new[name]
+                }
                 placements |= new
                 capacities |= field.capacities
                 present = set(new)

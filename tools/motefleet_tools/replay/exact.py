@@ -83,7 +83,9 @@ def replay(
     if earlier and difference is not None and scenario.field is not None:
         raise EarlierProtocol(index.protocol)
     # A node that came late was sent a part that it never ran as such.
-    began = (p.record for p in processes if p.record.steps or index.latest[p.record.node] is p.record)
+    began = (
+        p.record for p in processes if p.record.steps or index.latest[p.record.node] is p.record
+    )
     unfinished = lost | {record.node for record in began if not record.ended}
     verdict = Verdict(
         identical=difference is None,
