@@ -1,8 +1,6 @@
 """A limit on the size of files stands in for a full disk."""
 
 import os
-import resource
-from contextlib import contextmanager
 from random import Random
 
 import pytest
@@ -14,16 +12,7 @@ from motefleet_tools.bag.sim_recorder import SimRecorder
 from motefleet_tools.bag.writer import BagWriter, new_label
 from motefleet_tools.formats.text import InputWarning
 from motefleet_tools.sim.simulator import Simulation
-
-
-@contextmanager
-def room_for(size):
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+from tests.support import room_for
 
 
 def test_a_bag_ends_at_the_first_failed_write_though_room_comes_back(tmp_path):

@@ -68,6 +68,14 @@ def test_runtime_says_so_when_the_broker_is_gone(mosquitto):
     assert "cannot reach the broker" in done.stderr
 
 
+def test_endurance_compares_each_process_with_itself_an_hour_into_the_run():
+    found = result_of("bench", "endurance", "--quick")
+    figures = {figure["name"]: figure for figure in found["figures"]}
+    assert figures.keys() == {"nodes", "launcher", "recorder", "start"}
+    assert all(figure["value"] > 0 and figure["baseline"] > 0 for figure in figures.values())
+    assert "of 720 estimates" in found["notes"][0]
+
+
 def test_scale_takes_the_seeds_that_have_a_solution():
     costs, passed_over = solvable_fields(56, 40, 1)
     seeds = range(1, len(passed_over) + 2)

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from time import monotonic
@@ -42,7 +42,7 @@ class Mqtt(Source):
         self, broker: Broker, client_id: str, topic: str, task_topic: str, trial: bool = False
     ) -> None:
         super().__init__(f"{topic} at {broker}", trial)
-        self._connect = lambda: Session(broker, client_id, [topic])
+        self._connect: Callable[[], Session] = lambda: Session(broker, client_id, [topic])
         self._task_topic = task_topic
         self._task: deque[bytes] = deque(maxlen=1)
         self._active_until = 0.0

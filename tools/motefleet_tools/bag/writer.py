@@ -94,7 +94,7 @@ class BagWriter:
         """About that of the file, were it closed now without what `flush` would add."""
         return self._mcap.size
 
-    def reaches(self, size: int) -> bool:
+    def reaches(self, size: float) -> bool:
         """Whether the file has this size. Only compressing what is pending can tell for sure."""
         if self._mcap.size + self._mcap.pending_bytes >= size:
             self.flush()

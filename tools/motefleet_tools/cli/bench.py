@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _LOG_EVERY_S = 10
 _OTHERS = {
+    "endurance": "The memory of a fleet through a week, and its time to start",
     "measurements": "Tracking error on a folder of recorded logs",
     "place": "Optimising a layout on a site ten times the size",
     "runtime": "The MQTT runtime beside bare paho clients",
@@ -32,6 +33,7 @@ _OTHERS = {
 }
 _TAKES = {
     "list": (),
+    "endurance": ("--trials", "--quick", "--out"),
     "measurements": ("key:=value", "--quick", "--out"),
     "place": ("--trials", "--quick", "--out"),
     "runtime": ("--trials", "--quick", "--out", "--nodes", "--broker"),
@@ -206,7 +208,7 @@ def _measure(
     nodes: int | None,
     broker: str | None,
 ) -> int:
-    from motefleet_tools.bench import figures, runtime, scale
+    from motefleet_tools.bench import endurance, figures, runtime, scale
 
     if trials is not None and trials < 1:
         raise InputError(f"--trials must be at least 1, not {trials}")
@@ -215,6 +217,8 @@ def _measure(
     try:
         if kind == "runtime":
             found = runtime.measure(nodes, broker, trials, quick, note)
+        elif kind == "endurance":
+            found = endurance.measure(trials, quick, note)
         elif kind == "place":
             from motefleet_tools.bench import placing
 

@@ -77,7 +77,8 @@ def _fields(schema: type[Struct]) -> tuple[tuple[str, inspect.Type, str], ...]:
     for field in structs.fields(schema):
         kind, meaning = inspect.type_info(field.type), ""
         if isinstance(kind, inspect.Metadata):
-            kind, meaning = kind.type, (kind.extra_json_schema or {}).get("description", "")
+            meaning = (kind.extra_json_schema or {}).get("description", "")
+            kind = kind.type
         fields.append((field.name, kind, meaning))
     return tuple(fields)
 

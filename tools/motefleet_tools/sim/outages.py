@@ -20,5 +20,5 @@ def gaps_of(outages: Iterable[Outage], end: float) -> list[Gap]:
     for outage in outages:
         cause = gaps.STALLED if outage.paused else gaps.DOWN
         cause = gaps.OFF_THE_BROKER if outage.node is None else cause
-        found.add(outage.start, outage.end + gaps.RECOVERY_S, cause, outage.node or "all")
+        found.add_outage(outage.start, outage.end, cause, outage.node or "all")
     return found.until(end)

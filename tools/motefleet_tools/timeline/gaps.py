@@ -13,7 +13,8 @@ STALLED = "a stall of {}"
 EXPIRED = "{what} no longer in the backlog of {{}}"
 UNFETCHED = "{what} that could not be fetched from {{}}"
 RECOVERY_S = 5.0
-"""Clock seconds that tracks may take to resume after an outage. Its gap includes them."""
+"""Seconds that tracks may take to resume after an outage."""
+_UNDER_WAY_S = 1.0  # an outage also takes the estimates that were not yet published
 
 _MOST_SPANS = 500
 _MOST_NAMED = 8
@@ -58,6 +59,10 @@ class Gaps:
         if len(spans) > _MOST_SPANS:
             at = min(range(len(spans) - 1), key=lambda i: spans[i + 1].start - spans[i].end)
             spans[at : at + 2] = [_joined(spans[at : at + 2])]
+
+    def add_outage(self, start: float, end: float, cause: str, node: str) -> None:
+        """The gap of an outage begins a little earlier than that, and ends later."""
+        self.add(start - _UNDER_WAY_S, end + RECOVERY_S, cause, node)
 
     def copy(self) -> "Gaps":
         other = Gaps()

@@ -213,7 +213,7 @@ class Streams:
         for node, process in self._processes.items():
             self._give_up(found, node, process)
             if not process.stopped and not self._is_there(process):
-                found.add(process.t, end, gaps.DOWN, node)
+                found.add_outage(process.t, end, gaps.DOWN, node)
         for node in self._expected:
             if node not in self._processes:
                 found.add(0, end, gaps.DOWN, node)
@@ -268,14 +268,13 @@ class Streams:
             start, process.follows = max(process.follows, status.since), None
             just_added = start == status.since > max(status.began - gaps.RECOVERY_S, 0)
             if status.incarnation > 1 and status.began > 0 and not just_added:
-                self._gaps.add(start, status.began + gaps.RECOVERY_S, gaps.DOWN, node)
+                self._gaps.add_outage(start, status.began, gaps.DOWN, node)
             for hole in (hole for numbers in process.streams.values() for hole in numbers.holes):
                 hole.start_t = max(hole.start_t, status.began)
         process.stopped = status.state == "stopped"
         for outage in status.outages:
             if outage not in process.outages:
-                end = outage.end + gaps.RECOVERY_S
-                self._gaps.add(outage.start, end, _OUTAGES[outage.cause], node)
+                self._gaps.add_outage(outage.start, outage.end, _OUTAGES[outage.cause], node)
         process.outages = status.outages
         counts = {"journal": status.journaled, "notices": (status.report or _Report()).notices}
         for stream, numbers in process.streams.items():
