@@ -12,7 +12,14 @@ from hypothesis import settings
 from motefleet_tools.launch.local_broker import find_mosquitto
 from tests.support import need, running_broker
 
-LONGEST = ["deploy/test_hosts", "test_docs", "algorithms/test_conformance", "launch/", "deploy/"]
+LONGEST = [
+    "deploy/test_hosts",
+    "test_docs",
+    "standing/",
+    "algorithms/test_conformance",
+    "launch/",
+    "deploy/",
+]
 SHORTEST = ("tests/estimation/", "tests/formats/", "tests/scenario/", "tests/solvers/")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
