@@ -1,4 +1,5 @@
-# Three Raspberry Pis, each with one sensor of layout.csv. The first also runs the broker.
+# Three Raspberry Pis, each with one sensor of layout.csv. The first also runs the broker,
+# and records.
 # docs/field-guide.md walks through it, and docs/deploying.md lists every key.
 format: 1
 run: field
@@ -7,6 +8,8 @@ broker:
   url: mqtts://pi1.local:8883
   listen: 0.0.0.0
   host: pi1
+
+recorder: pi1
 
 defaults:
   user: pi

@@ -49,7 +49,7 @@ def record(base, name):
         source, keys, algorithm = RECIPES[name]
         scenario = load(source, keys, algorithm=algorithm, seed=1)
     with SimRecorder(folder / "run.mcap", scenario) as observer:
-        outcome = Simulation(scenario, observer=observer).run()
+        outcome = Simulation(scenario, observer=observer, out=folder).run()
         observer.finish(outcome.result)
     write_data(folder, scenario, outcome)
     return Recording(folder, folder / "run.mcap", scenario, outcome, outcome.result)

@@ -4,7 +4,6 @@ import csv
 import json
 import math
 import shutil
-import subprocess
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -23,7 +22,9 @@ from tests.deploy.deploying import (
     wait_for_a_fix,
 )
 from tests.deploy.network import network
-from tests.support import cli, program, until
+from tests.manual.pages import blocks
+from tests.manual.terminal import Terminal
+from tests.support import until
 
 
 @pytest.fixture(scope="module")
@@ -45,25 +46,27 @@ def listed(fleet):
 
 
 def test_the_field_guide_with_a_reboot_a_power_cut_and_a_recorder(boot, tmp_path):
-    """The sample files as they are, but for the test hosts' addresses, key and architecture."""
+    """Its commands and files as they are, but for the hosts' addresses, key and architecture."""
     hosts = boot(3)
+
+    def for_the_hosts(text):
+        for number, host in enumerate(hosts, 1):
+            text = text.replace(f"pi{number}.local", host.address)
+        return text.replace("scp ", "scp -F /dev/null -i key -o UserKnownHostsFile=known_hosts ")
+
+    terminal = Terminal(tmp_path)
+    terminal.folder = shutil.copytree(terminal.folder, tmp_path, dirs_exist_ok=True)
     document = yaml.safe_load((EXAMPLES / "fleet.yaml").read_text())
     document["defaults"] |= {"arch": None, "key": "key"}
-    document |= {"known_hosts": "known_hosts", "recorder": {"host": "pi1", "max_bag_duration": 2}}
-    text = yaml.safe_dump({key: document[key] for key in document if key != "format"})
-    for number, host in enumerate(hosts, 1):
-        text = text.replace(f"pi{number}.local", host.address)
-    fleet = write_fleet(tmp_path, text)
-    shutil.copy(EXAMPLES / "range_sensor.py", tmp_path)
-    done = deploy(fleet, "up")
-    assert ("3 of 3 nodes are connected" in done.stdout, done.stderr) == (True, "")
-    assert deploy(fleet, "up", "--wait=0").stdout.count("nothing to change") == 3
+    document["recorder"] = {"host": document["recorder"], "max_bag_duration": 2}
+    del document["format"]
+    fleet = write_fleet(tmp_path, for_the_hosts(f"known_hosts: known_hosts\n{yaml.dump(document)}"))
+    page = blocks(for_the_hosts((EXAMPLES.parent / "field-guide.md").read_text()))
+    leave, *come_back = (b for b in page if b.marks.pop("needs", "") == "hosts")
 
-    scenario = ["tracking-moving", f"sensors:={EXAMPLES}/layout.csv", "range:=15", "targets:=0"]
-    done = cli(
-        "launch", *scenario, "duration:=forever", "--detach", "--fleet", fleet.path, cwd=tmp_path
-    )
-    assert done.returncode == 0, done.stderr
+    terminal.follow([leave])
+    assert "warning" not in "".join(job.output() for job in terminal.jobs)
+    assert deploy(fleet, "up", "--wait=0").stdout.count("nothing to change") == 3
     with Client(fleet.broker) as watcher:
         before = wait_for_a_fix(watcher, "tag1", after=3)
     # The broker goes with the first host, and with it every retained message.
@@ -75,32 +78,28 @@ def test_the_field_guide_with_a_reboot_a_power_cut_and_a_recorder(boot, tmp_path
     until(lambda: listens(fleet.hub.address))
     with Client(fleet.broker) as watcher:
         after = wait_for_a_fix(watcher, "tag1")
-        last = wait_for_a_fix(watcher, "tag1", after=after + 2)
     assert after > before
 
     rows = listed(fleet)
     assert {(row["service"], row["manager"]) for row in rows.values()} == {("running", "systemd")}
     assert rows.keys() == {"main", "field", "west", "east", "north"}
     assert math.isclose(rows["west"]["health"]["last_reading"]["values"]["range"], 5, abs_tol=0.5)
-
-    # With the run still stored on the hosts. The bags outlast it, for the login to copy.
-    deploy(fleet, "down")
-    for host in hosts:
-        left = "find /etc/systemd /var/lib/motefleet/state -name 'motefleet-*' -o -name '*.json'"
-        assert host.run(f"{left}; systemctl list-units --all --no-legend 'motefleet-*'") == ""
-    login = ["-F", "/dev/null", "-i", "key", "-o", "UserKnownHostsFile=known_hosts"]
-    bags = f"pi@{hosts[0].address}:/var/lib/motefleet-recorder/bags"
-    subprocess.run([program("scp"), *login, "-qr", bags, "."], cwd=tmp_path, check=True)
-    (run,) = (tmp_path / "bags").iterdir()
-    assert len(list(run.glob("*.mcap"))) > 2
-    done = cli("bag", "export", run, "--to", "csv", "-o", tmp_path / "tracks.csv")
-    assert done.returncode == 0, done.stderr
+    terminal.follow(come_back)
+    assert len(list(tmp_path.glob("bags/run-0001/*.mcap"))) > 2
     with (tmp_path / "tracks.csv").open() as file:
         tracks = {
             float(row["t"]): (float(row["x"]), float(row["y"])) for row in csv.DictReader(file)
         }
-    assert min(tracks) < before
-    assert math.dist(tracks[last], (4, 3)) < 0.5
+    assert min(tracks) < before < after < max(tracks)
+    assert math.dist(tracks[max(tracks)], (4, 3)) < 0.5
+
+    # With a run still stored on the hosts. The bags outlast it.
+    terminal.run(leave.commands()[1])
+    deploy(fleet, "down")
+    for host in hosts:
+        left = "find /etc/systemd /var/lib/motefleet/state -name 'motefleet-*' -o -name '*.json'"
+        assert host.run(f"{left}; systemctl list-units --all --no-legend 'motefleet-*'") == ""
+    assert any(hosts[0].path("/var/lib/motefleet-recorder/bags/run-0001").iterdir())
 
 
 def test_a_driver_gets_what_is_granted_and_no_more_and_what_keeps_failing_is_named(boot, tmp_path):

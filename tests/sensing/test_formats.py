@@ -197,8 +197,8 @@ def test_a_package_adds_a_line_format(tmp_path, monkeypatch):
     page = (DOCS / "hardware.md").read_text()
     (tmp_path / "acme_lines.py").write_text(page.split("```python\n")[1].split("```")[0])
     monkeypatch.syspath_prepend(tmp_path)
-    (reading,) = decoder("format=ACME").decode(Line(0, b"RNG;west;dog;3410;87"))
-    assert reading == Decoded(0, "west", "dog", {"range": 3.41}, {"quality": "87"})
+    (reading,) = decoder("format=ACME").decode(Line(0, b"RNG;west;dog;3410"))
+    assert reading == Decoded(0, "west", "dog", {"range": 3.41}, {})
     assert read("RNG;west", "format=acme") == [GARBLED]
     assert read(LES, "format=acme") == [UNKNOWN_LINE]
     with pytest.raises(InputError, match="not a subclass of LineFormat"):

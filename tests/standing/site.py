@@ -64,7 +64,8 @@ class Site(ExitStack):
 
     def launch(self, *more, duration="forever"):
         """The arguments of a launch on the four nodes."""
-        keys = [f"sensors:={self.layout}", "targets:=1", "noise:=0.05", f"duration:={duration}"]
+        keys = [f"sensors:={self.layout}", f"duration:={duration}"]
+        keys += ["targets:=1", "noise:=0.05", "speed:=0.5"]  # the field is 10 wide
         return ["launch", "tracking-moving", *keys, *(f"--remote={n}" for n in SENSORS), *more]
 
     def estimates(self):

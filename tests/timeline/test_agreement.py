@@ -11,11 +11,12 @@ from motefleet_tools.bag.reader import Bag
 from motefleet_tools.bag.recorder import Recorder
 from motefleet_tools.bag.run import Run
 from motefleet_tools.dashboard.report import recorded_page
-from motefleet_tools.dashboard.view_model import LiveRun
 from motefleet_tools.launch.launcher import Launcher
 from motefleet_tools.replay.exact import replay
 from motefleet_tools.result.outcome import conclude
 from motefleet_tools.result.result import Metrics
+from motefleet_tools.timeline.series import Timeline
+from motefleet_tools.timeline.state import FleetState
 
 SIMULATED = ["coloring", "impossible", "optimum", "search", "wandering", "snapshot", "moving"]
 LAUNCHED = {
@@ -40,7 +41,7 @@ def check_agreement(path, outcome):
     for moment in (last, picture):
         assert (findings(moment), moment.places) == (expected, outcome.places)
 
-    live = LiveRun(run.scenario, run.topics).timeline  # as one that is never told the result
+    live = Timeline(FleetState(run.scenario, run.topics, keep=False))  # is never told the result
     for message in run.stream("a test"):
         live.feed(*message)
     live.sample()

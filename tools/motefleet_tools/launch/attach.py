@@ -86,6 +86,7 @@ class Attachment:
             with suppress(KeyboardInterrupt, Refused):
                 self._catch_up()
             ending.quiet = follower.over or (ended and world.ticks == FOREVER)
+            ending.detached = not ended
             ending.gaps = follower.gaps(ending.clock)
             heard = self._state.presence.statuses
             ending.dead = [
