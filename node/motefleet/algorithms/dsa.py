@@ -3,6 +3,13 @@
 An agent tells its neighbours its value whenever that changes, and waits for nobody. On each tick
 it moves to its best other value with a chance that the variant sets, and never to a worse one.
 
+| Variant | With a gain | No gain, in conflict | No gain, no conflict |
+| A       | p           | 0                    | 0                    |
+| B       | p           | p                    | 0                    |
+| C       | p           | p                    | p                    |
+| D       | 1           | p                    | 0                    |
+| E       | 1           | p                    | p                    |
+
 The move and its chance depend on the known values alone, so they are worked out when one of those
 changes and kept until the next. The agent asks for ticks only while that chance is above 0.
 """

@@ -16,7 +16,7 @@ from motefleet.estimation.gaussian import Gaussian
 from motefleet.estimation.models import MeasurementModel
 
 X, Y, VX, VY, Z, VZ = range(6)
-_AMONG = 0.7  # the sensors' spread over their distance, from which they surround the target
+_AMONG = 0.7  # sensors surround the target if their spread is this share of their distance
 _OUTSIDE = 0.1
 _LEAST_SCALE = 0.01  # the share of the scale's uncertainty that is allowed far outside
 _LEAST_OFFSET = 0.25

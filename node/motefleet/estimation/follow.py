@@ -12,8 +12,8 @@ from motefleet.estimation.updater import Sweep, sweep
 _SURPRISE = 2.0**2  # a squared residual, in standard deviations, that may mean a turn
 _TURN_COST = 4.0  # how much better a turn must explain the readings
 _AGILITY_DRIFT = 0.05  # the variance that the agility's logarithm gains in a second
-_NOISE_DRIFT = 0.001  # and that the noise's gains with a reading
-_MOST_SQUARE = 10.0  # no reading teaches more of the noise than this
+_NOISE_DRIFT = 0.001  # the variance that the noise's logarithm gains with a reading
+_MOST_SQUARE = 10.0  # caps a squared residual when the noise is learned from it
 _LEAST_ACCELERATION = 1e-3  # in sizes
 _KEPT_OF_TURN = 0.2  # the power of a turn's extra agility that remains after it
 _LOOK_BACK = 5  # readings

@@ -1,6 +1,6 @@
 """Which sensors to leave out, and when to take them back.
 
-A sensor is blamed only while enough others agree with the track, unless what it repeats is absurd.
+A sensor is left out if it repeats an absurd value, or disagrees with a track that others confirm.
 Repeating a value is no fault in itself: a tag at rest does that to a sensor that rounds.
 """
 
@@ -20,7 +20,7 @@ _REPEATS = 4
 _COMPARISONS = 20
 _ORDINARY = 0.05  # in sizes: a range that is off by less only loses weight
 _MISFIT_RATE = 0.15
-_TOLERATED = 2.0  # times the misfit of the middling sensor
+_TOLERATED = 2.0  # times the median sensor's misfit
 _EXCESS = 3.0  # the variance that is added for each further multiple
 
 

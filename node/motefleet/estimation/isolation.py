@@ -1,4 +1,4 @@
-"""Which of four or five ranges is always wrong, where the filter cannot tell.
+"""Finding the one sensor in four or five whose range is always wrong, where the filter cannot.
 
 With so few, the filter can explain much of one sensor's error by a wrong position and scale, and
 then blames another sensor or none. So each explanation is fitted to the latest ranges by itself:

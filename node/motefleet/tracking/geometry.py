@@ -5,7 +5,7 @@ from math import dist, hypot, inf, sqrt
 
 from motefleet.estimation.placement import Placement, Point
 
-_LEAVING = 0.3  # what a set is worth for each sensor that is about to lose the target
+_LEAVING = 0.3  # a set's quality is scaled by this for each sensor about to lose the target
 
 
 class Geometry:

@@ -29,14 +29,14 @@ from motefleet.tracking.negotiation import AmongNeighbors, Choice, OnDemand
 from motefleet.tracking.tracker import Tracker
 from motefleet.tracking.waiting import WaitingList
 
-_GOOD_ENOUGH = 0.45  # the quality of geometry that is left alone
+_GOOD_ENOUGH = 0.45  # sensors with geometry of this quality are not swapped
 _IN_A_ROW = 0.02  # the quality of sensors that cannot tell a point from its mirror image
 _WORTH_A_SWAP = 1.5
 _FAR = 0.8  # the share of its range at which a node hands the manager on
 _LINGER_TICKS = 4
 _SECOND_OPINIONS = 2  # spare sensors, while those in use disagree or are unverified
 _SELDOM_SEEN = 1e-3  # a target that too few sensors see gives way to one that can be served fully
-_INCUMBENT = 1e-4  # between equals, whoever is served stays so
+_INCUMBENT = 1e-4  # of two targets of equal priority, the one being served keeps its sensors
 
 
 class Manager:

@@ -3,9 +3,9 @@
 A manager that is short of sensors, and sees no free one, starts the scenario's algorithm. Another
 makes its own agent when the first message reaches it. Nobody gathers or solves on their behalf.
 
-Agents talk within a *round*, which ends at a time that its number gives. So all that fall short in
-one tick are in one round, and nothing has to be called off when a node dies. A round is longer on a
-slow network, and twice as long after one that was too short.
+Agents talk within a *round*. Its number says at what time it ends. So all targets that lack sensors
+in one tick are in one round, and nothing has to be called off when a node dies. A round is longer
+on a slow network, and twice as long after one that was too short.
 """
 
 from collections.abc import Callable

@@ -1,8 +1,9 @@
 """What targets do once an algorithm has proved that not all of them can be served.
 
-The prover sends a wave through its rivals, and their rivals, and each target's needs come back
-along it (an echo algorithm). If several start at once, the wave of the greatest address swallows
-the others. Its starter chooses whom to serve, by priority, and tells each target its sensors.
+The agent with the proof sends a request (a *wave*) to the targets that compete with it, and they to
+theirs. Each target's needs come back along the same paths (an echo algorithm). If several start at
+once, only the wave of the greatest address goes on. Its starter chooses whom to serve, by priority,
+and tells each target its sensors.
 """
 
 from random import Random

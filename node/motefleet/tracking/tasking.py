@@ -1,4 +1,4 @@
-"""How a target's choice of sensors becomes sensors that serve it, in a snapshot and on the move.
+"""How a target's choice of sensors becomes sensors that serve it, whether or not it moves.
 
 A target asks each sensor it has chosen, and withdraws from those it has dropped. A sensor alone
 decides whom it serves: the targets that have been asking the longest, up to its capacity. So it is

@@ -59,7 +59,7 @@ class Tracker:
     def add(self, batch: Readings) -> None:
         context = self._context
         if self.closed < batch.tick < context.config.ticks:
-            # Counted from the first readings, so that a slow network costs time and not fixes.
+            # Counted from the first readings, so a slow network delays estimates and loses none.
             self._due.setdefault(batch.tick, context.now + context.timeouts.close)
             self._open.setdefault(batch.tick, {})[batch.sensor] = batch
         elif batch.readings:

@@ -1,11 +1,12 @@
-"""Who goes without because of whom, so that nothing is negotiated while nothing changes.
+"""Which targets wait for which others' sensors, so nothing is negotiated while nothing changes.
 
-A target that has had to go without tells the rivals that were served in its stead. It negotiates
-again only when it sees a new sensor, or one of them says that it has seen one or is leaving.
+A target that has had to go without sensors tells its *rivals*, the targets that got them instead.
+It negotiates again only when it sees a new sensor, or a rival says that it has seen one or is
+leaving.
 
-A rival's manager may die with its node, and its list with it. So a waiting target reminds its
-rivals now and then, and at once when it hears of a new manager. If a reminder is news to a rival,
-or finds it gone, the target negotiates again.
+A rival's manager may die with its node, and its list of waiting targets with it. So a waiting
+target reminds its rivals now and then, and at once when it hears of a new manager. If a rival had
+forgotten it, or is gone, the target negotiates again.
 """
 
 from collections.abc import Iterable

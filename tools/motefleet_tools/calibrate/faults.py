@@ -23,7 +23,7 @@ _STARTS = 3
 # there are few places. Reflections alone give up to about 3 on the public logs.
 _GAIN = 4
 _AS_GOOD = 2
-# In sizes of the area that holds the sensor and the targets.
+# As a multiple of the size of the area that holds the sensor and the targets.
 _FARTHEST = 3
 # A sensor with this many times the others' noise may be broken.
 _BROKEN = 8

@@ -28,15 +28,17 @@ def calibrate(
     layout: Annotated[Path, _option("FILE", "The sensors' positions.")],
     readings: Annotated[list[Path], _option("FILE", "A log, a folder or a bag. Repeatable.")],
     output: Annotated[Path, _option("FILE", "The layout to write, as CSV.", "--output", "-o")],
-    truth: Annotated[Path | None, _option("FILE", "Where the targets were.")] = None,
-    height: Annotated[str | None, _option("Z|free", "The targets' height.")] = None,
+    truth: Annotated[Path | None, _option("FILE", "The targets' true positions.")] = None,
+    height: Annotated[
+        str | None, _option("Z|free", "The targets' height, or free to fit it.")
+    ] = None,
     lag: Annotated[
         float | None,
-        _option("S", "How far the log's clock is behind the truth's; by default, fitted."),
+        _option("SECONDS", "How far the log's clock is behind the truth's; by default, fitted."),
     ] = None,
     move: Annotated[bool, typer.Option("--move", help="Move sensors that look misplaced.")] = False,
     picture: Annotated[
-        Path | None, _option("FILE", "The picture of the residuals; by default NAME.png.")
+        Path | None, _option("FILE", "The picture of the residuals; by default beside --output.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,
     json: Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")] = False,

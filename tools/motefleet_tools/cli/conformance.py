@@ -10,7 +10,7 @@ from motefleet_tools.scenario.entries import split_overrides
 
 
 def conformance(
-    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="Its name.")],
+    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help="The algorithm's name.")],
     overrides: Annotated[
         list[str] | None, typer.Argument(metavar="[algo.KEY:=VALUE]...", help="Its parameters.")
     ] = None,
@@ -18,7 +18,7 @@ def conformance(
         int, typer.Option(metavar="N", min=1, help="How many problems each check tries.")
     ] = 1000,
 ) -> int:
-    """Test an algorithm, such as your own, against the rules and brute force.
+    """Test an algorithm, such as your own, against the rules for agents and brute force.
 
     \b
     Examples:

@@ -17,12 +17,14 @@ def dashboard(
     ] = None,
     port: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, max=65535, help="By default 8765, or else any free one."),
+        typer.Option(
+            metavar="N", min=0, max=65535, help="By default 8765, or a free one if that is taken."
+        ),
     ] = None,
     host: Annotated[
         str,
         typer.Option(
-            metavar="ADDRESS", help="Where to listen: 0.0.0.0 lets a phone in. No password."
+            metavar="ADDRESS", help="Where to listen; 0.0.0.0 lets anyone on the network watch."
         ),
     ] = "127.0.0.1",
     broker: BrokerOption = None,

@@ -16,14 +16,16 @@ from motefleet_tools.introspect import graph, parameter_files, parameters
 from motefleet_tools.introspect.parameter_meanings import meaning_of
 from motefleet_tools.introspect.payloads import as_json
 
-app = typer.Typer(help="Read and set the keys of running nodes.", no_args_is_help=False)
+app = typer.Typer(help="Read and set the parameters of running nodes.", no_args_is_help=False)
 
 _MOST_NAMED = 8
 
 All = Annotated[bool, typer.Option("--all", "-a", help="Every node, in place of NODE.")]
 Timeout = Annotated[
     float,
-    typer.Option(metavar="SECONDS", callback=fleet_options.above_zero, help="To wait for answers."),
+    typer.Option(
+        metavar="SECONDS", callback=fleet_options.above_zero, help="How long to wait for answers."
+    ),
 ]
 
 
@@ -90,7 +92,7 @@ def list_keys(
         ),
     ] = None,
     verbose: Annotated[
-        bool, typer.Option("--verbose", "-v", help="With values, and which are read-only.")
+        bool, typer.Option("--verbose", "-v", help="Add values, and mark read-only ones.")
     ] = False,
     json: JsonOption = False,
     timeout: Timeout = 10,
@@ -98,7 +100,7 @@ def list_keys(
     run: RunOption = None,
     fleet: FleetOption = None,
 ) -> int:
-    """List the keys of a node, or of all.
+    """List the parameters of one node or all.
 
     \b
     Example:
@@ -131,7 +133,7 @@ def get(
     run: RunOption = None,
     fleet: FleetOption = None,
 ) -> int:
-    """Print a key's value.
+    """Print a parameter's value.
 
     \b
     Examples:
@@ -162,7 +164,7 @@ def set_key(
     run: RunOption = None,
     fleet: FleetOption = None,
 ) -> int:
-    """Set a key, from the node's next step on.
+    """Set a parameter, until the node restarts.
 
     \b
     Examples:
@@ -188,7 +190,7 @@ def describe(
     run: RunOption = None,
     fleet: FleetOption = None,
 ) -> int:
-    """Say what a key means, what it holds, and whether it can be set.
+    """Show a parameter's value and meaning, and whether it can be set.
 
     \b
     Example:
@@ -223,7 +225,7 @@ def dump(
     run: RunOption = None,
     fleet: FleetOption = None,
 ) -> int:
-    """Print the keys of a node, or of all, as YAML for `param load`.
+    """Print the parameters of one node or all, as YAML for `param load`.
 
     \b
     Example:
@@ -244,7 +246,7 @@ def load(
     run: RunOption = None,
     fleet: FleetOption = None,
 ) -> int:
-    """Set the keys in a file from `param dump`, on one node or on all that it names.
+    """Set the parameters in a file from `param dump`, on one node or all that it names.
 
     \b
     Example:

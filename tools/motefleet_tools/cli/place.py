@@ -40,7 +40,8 @@ def place(
         str | None,
         _option(
             "P",
-            "uniform (for targets), clustered, path, poisson, grid (for sensors), hex, optimised.",
+            "uniform (the default for targets), grid (for sensors), clustered, path, poisson, "
+            "hex or optimised.",
         ),
     ] = None,
     sensor_pattern: Annotated[
@@ -58,7 +59,7 @@ def place(
     ] = None,
     path: Annotated[Path | None, _option("FILE", "GeoJSON, KML or WKT lines to follow.")] = None,
     layout: Annotated[
-        Path | None, _option("FILE", "The sensors that exist; by default the standard grid.")
+        Path | None, _option("FILE", "Existing sensors; by default the grid of `tracking`.")
     ] = None,
     layout_columns: Annotated[
         str | None, _option("ROLES", "The layout's columns, such as id,x,y.")
@@ -69,7 +70,7 @@ def place(
     coverage: Annotated[
         float | None, _option("PCT", "Place the fewest sensors that cover this percentage.")
     ] = None,
-    keep: Annotated[Path | None, _option("FILE", "Sensors that stay; more are added.")] = None,
+    keep: Annotated[Path | None, _option("FILE", "A layout to add sensors to.")] = None,
     allowed: Annotated[
         str | None, _option("FILE|walls", "Points, lines or polygons where a sensor may go.")
     ] = None,
@@ -89,14 +90,14 @@ def place(
     sensors_output: Annotated[
         Path | None,
         _option(
-            "FILE", "The sensors' file, if targets are placed too; by default NAME-sensors.csv."
+            "FILE", "The sensors' file, if targets are placed too; by default OUTPUT-sensors.csv."
         ),
     ] = None,
     picture: Annotated[
-        Path | None, _option("FILE", "The coverage map; by default NAME.png.", "--map")
+        Path | None, _option("FILE", "The coverage map; by default OUTPUT.png.", "--map")
     ] = None,
     error_map: Annotated[
-        Path | None, _option("FILE", "The map of position error; by default NAME-error.png.")
+        Path | None, _option("FILE", "The map of position error; by default OUTPUT-error.png.")
     ] = None,
     no_map: Annotated[bool, typer.Option("--no-map", help="Draw no maps.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Overwrite a file that exists.")] = False,

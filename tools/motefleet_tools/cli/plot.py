@@ -22,7 +22,10 @@ def plot(
         ),
     ],
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help=".png, .svg, .pdf, .gif or .html")
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .png, .svg, .pdf, .gif or .html file."
+        ),
     ],
     kind: Annotated[
         str | None,
@@ -35,11 +38,11 @@ def plot(
         ),
     ] = None,
     at: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The assignment at this time.")
+        float | None, typer.Option(metavar="SECONDS", help="Draw the assignment at this time.")
     ] = None,
     nodes: Annotated[
         list[str] | None,
-        typer.Option(metavar="A,B,...", help="A sequence chart's nodes. May be repeated."),
+        typer.Option(metavar="A,B,...", help="A sequence chart's nodes. Repeatable."),
     ] = None,
     start: Annotated[
         float | None, typer.Option("--from", metavar="SECONDS", help="A sequence chart's start.")

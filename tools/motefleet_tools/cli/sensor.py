@@ -16,7 +16,9 @@ app = typer.Typer(help="Try a sensor's hardware.", no_args_is_help=True)
 
 @app.command("test")
 def try_drivers(
-    driver: Annotated[list[str], typer.Option(metavar="SPEC", help="What to read. Repeatable.")],
+    driver: Annotated[
+        list[str], typer.Option(metavar="SPEC", help="The driver to try. Repeatable.")
+    ],
     layout: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Check the sensors' names against it.")
     ] = None,
@@ -31,16 +33,19 @@ def try_drivers(
         typer.Option(
             metavar="SECONDS",
             callback=fleet_options.above_zero,
-            help="By default until Ctrl-C, or the end of the input.",
+            help="How long to read; by default until Ctrl-C or the input's end.",
         ),
     ] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Only the summary.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only the summary.")] = False,
     json: JsonOption = False,
     broker: Annotated[
-        str | None, typer.Option(metavar="URL", help="For mqtt; by default mqtt://127.0.0.1:1883.")
+        str | None,
+        typer.Option(
+            metavar="URL", help="The mqtt driver's broker; by default mqtt://127.0.0.1:1883."
+        ),
     ] = None,
     run: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For mqtt without a topic.")
+        str | None, typer.Option(metavar="NAME", help="The run in the mqtt driver's default topic.")
     ] = None,
     fleet: FleetOption = None,
 ) -> int:
@@ -53,14 +58,14 @@ def try_drivers(
       serial:DEVICE[@BAUD]   command:CMD   file:PATH   udp:[HOST:]PORT   mqtt[:TOPIC]
     {node} stands for each node's name. The options are
       format=NAME      json, dwm1001, dwm3001, makerfabs, espresense,
-                       openmqttgateway, ublox or a plugin; by default, found out
+                       openmqttgateway, ublox or a plugin; by default, detected
       tag=NAME         the device is this tag, and reports its ranges to anchors
       sensor=NAME      the device is this sensor
       follow=A,B*      keep only these tags
       rename=ID=NAME   your name for an id that the device prints
       use=range,rssi   keep only these quantities
-      bearing=clockwise
-      broker=URL, user=NAME, password-file=FILE, authority=FILE
+      bearing=clockwise  the device's bearings grow clockwise
+      broker=URL       another broker, with user=NAME, password-file=FILE, authority=FILE
 
     \b
     Examples:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def smooth(
-    run: Annotated[Path, typer.Argument(metavar="RUN_DIR|BAG", help="A run among moving targets.")],
+    run: Annotated[Path, typer.Argument(metavar="RUN_DIR|BAG", help="A run with moving targets.")],
     output: Annotated[
         Path | None,
         typer.Option(

@@ -1,4 +1,4 @@
-"""A request carried out: sensors first, then targets, then the verdict. A seed fixes it all.
+"""Carrying out a request: sensors first, then targets, then the verdict. A seed fixes it all.
 
 What counting shows to be impossible is refused before any search. A search that falls short says
 how far it got, and does not claim that nothing could do better.

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _MOST_LABELS = 80
 _MOST_PIXELS = 1600
-_MOST_RANGES = 25  # beyond this they hide the rest, and only the needy get one
+_MOST_RANGES = 25  # with more targets, only those short of sensors or in a core get a circle
 
 
 def draw_field(

@@ -1,4 +1,4 @@
-"""Writing a picture or a report. Nothing is replaced unasked, or begun before it is whole."""
+"""Writing a picture or a report. It is written once complete, and replaces a file only if asked."""
 
 import os
 from pathlib import Path

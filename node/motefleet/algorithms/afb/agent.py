@@ -1,4 +1,5 @@
-"""AFB: the CPA moves on at once, while all later agents work out the least that it costs them.
+"""AFB: the current partial assignment (CPA) moves on at once, while all later agents work out the
+least that it costs them.
 
 Each constraint is paid for by one agent (see `bounding.costs`), so the estimates add up to a lower
 bound. An estimate counts only for the stamp that it was asked under.

@@ -1,5 +1,9 @@
 """Asynchronous Partial Overlay (Mailler and Lesser, JAIR 25, 2006), repaired to be complete.
 
+An agent's *good list* is the agents whose constraints it knows. To *link* to an agent is to
+exchange constraints with it, which adds it to the list. A solution *harms* an agent outside the
+list if it breaks one of that agent's constraints.
+
 Beside the repairs in `agent`, it differs from the paper in these ways:
 
 - An agent applies a whole batch of messages, and then checks its view once.

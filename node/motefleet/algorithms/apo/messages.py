@@ -1,4 +1,4 @@
-"""APO's messages, under the paper's names. Each carries where its sender stands."""
+"""APO's messages, under the paper's names. Each carries its sender's present state."""
 
 from msgspec import Struct
 

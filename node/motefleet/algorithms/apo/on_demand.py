@@ -1,7 +1,7 @@
 """APO among moving targets, where no agent is told its neighbours beforehand.
 
-The sensors tell each agent who holds them, which is what APO's opening `init` and its `ok?` are
-for. So an agent stays silent until it is short of sensors, and then mediates:
+The sensors already tell each agent who holds them, so APO's `init` and `ok?` messages are not
+needed. An agent stays silent until it is short of sensors, and then mediates:
 
 1. It links to the holders of the sensors that it sees, and so on outwards, until its good list has
    enough sensors between them. If nobody is left to link to, that is the proof that they are too

@@ -1,7 +1,8 @@
 """Choosing a value under bans, and explaining why there is none.
 
-A *binding* ban must be kept; any other may be broken at a price of one. A listed domain is the case
-of choosing one atom. Sets are never listed, but built item by item.
+A *ban* is a nogood that the others' present values have brought into force. A *binding* one must be
+kept; any other may be broken at a price of one. A set is built item by item, and a value of a
+listed domain is treated as a set of one.
 """
 
 from collections import Counter

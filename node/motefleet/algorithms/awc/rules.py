@@ -1,4 +1,4 @@
-"""A variable's constraints, read as bans.
+"""A variable's constraints, read as bans: what they forbid it, given the others' values.
 
 Constraints are never expanded into all their nogoods, which a table of allowed rows would make
 countless. Only the bans that the others' present values bring about are worked out, and kept until

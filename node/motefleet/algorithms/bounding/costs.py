@@ -1,8 +1,10 @@
 """One agent's share of the cost, in whole numbers that are never negative.
 
-Costs are scaled to integers, so no sum is rounded. A constraint's floor is taken off what its
-closer pays; where the floor depends on the opener's value, the opener pays it, which is the
-paper's h(v). Every solution's cost thus moves by the same amount. What is forbidden costs `top`.
+Costs are scaled to integers, so no sum is rounded. A constraint is paid for by the last of its
+variables in the order (its *closer*), less the least that it can cost (its *floor*). Where the
+floor depends on the value of the last but one (the *opener*), that one pays it in advance, which is
+the paper's h(v). Every solution's cost thus moves by the same amount. What is forbidden costs
+`top`.
 
 Each look-up of a cost counts as a check. With `keep`, sums are kept for as long as the values
 behind them hold, and using one again is no check. Without, each message's costs are looked up anew.

@@ -1,7 +1,7 @@
 """The one step before the search: splitting the order into chains that search independently.
 
-The first agent of the order does it. It learns who neighbours whom, and of the costs only their
-precision and range.
+The first agent of the order does it, in two cycles and 2(n - 1) messages, which are counted.
+It learns who neighbours whom, and of the costs only their precision and range.
 """
 
 from collections.abc import Iterable

@@ -1,6 +1,6 @@
 """DPP's agent.
 
-An agent's improve is the number of violations that its best move would mend. It first sends its
+An agent's *improve* is the number of violations that its best move would mend. It first sends its
 neighbours its value and the distribution of its improve, and waits for theirs. Then, on each tick:
 
 - if it is in conflict and has a move that is no worse, it takes it with the chance that no

@@ -1,6 +1,7 @@
 """The distribution of an agent's improve, when it and its neighbours take values at random.
 
-It is counted for colouring, enumerated where the neighbourhood is small, and sampled elsewhere.
+It is counted exactly for colouring, enumerated where the neighbourhood has up to 1,000 combinations
+of values, and estimated from 30 to 200 samples elsewhere.
 An improve of 0 always has some chance, since the agent may already hold its best value.
 """
 

@@ -13,7 +13,8 @@ on one `Step` to each neighbour, so the search takes the course it would on a pe
 
 The verdict is final after the last cycle, once the search has fallen silent, or on a solution to a
 problem without costs. An agent then takes its kept value, passes the verdict on, and falls silent.
-After n cycles of search, with a root of eccentricity e, all end by cycle max(n, 3e + 5) + 2e + 2.
+After n cycles of search, all end by cycle max(n, 3e + 5) + 2e + 2, where e is the distance from the
+root to its farthest agent.
 """
 
 from collections import deque

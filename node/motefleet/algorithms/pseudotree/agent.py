@@ -1,7 +1,8 @@
 """An agent that finds its position in a pseudo-tree, and then hands over to its algorithm.
 
-After the `election`, the leader of a core asks each member for its neighbours and the size of its
-domain, chooses the tree by `elimination`, and tells each its position. It learns no constraint.
+After the `election`, the leader asks each agent that took part for its neighbours and the size of
+its domain, chooses the tree by `elimination`, and tells each its position. It learns no constraint,
+and looks up no cost, so its work adds nothing to the count of checks.
 """
 
 from random import Random

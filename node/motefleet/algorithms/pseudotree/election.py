@@ -2,9 +2,10 @@
 
 - An agent with one neighbour left becomes that neighbour's child, and says so with `Leaf`. Of two
   that say so to each other, the one of higher rank is the root. A tree needs nothing more.
-- What remains of a component is its *core*. It elects a leader by echo waves, of which a higher
-  one extinguishes a lower (Tel, Introduction to Distributed Algorithms). An agent starts a wave
-  if it has seen none and outranks its remaining neighbours.
+- What remains of a component is its *core* (the graph's 2-core, and nothing to do with a result's
+  `core`). It elects a leader by echo waves, of which a higher one extinguishes a lower (Tel,
+  Introduction to Distributed Algorithms). An agent starts a wave if it has seen none and outranks
+  its remaining neighbours.
 - Both go on at once, since no agent can tell that it is in the core. A `Leaf` answers any wave,
   and if it comes from where the wave came from, the receiver takes the wave over. A wave thus
   ends in the core, and only after every `Leaf` has arrived.
