@@ -19,6 +19,7 @@ from paho.mqtt.client import Client
 from motefleet.transport.plain_client import MOST_UNSENT, Incoming, PlainClient, Retained
 
 _PUBLISH, _RETAIN = 0x30, 0x01
+_KINDS = {_PUBLISH: Incoming, _PUBLISH | _RETAIN: Retained}
 _CHUNK = 2**16
 _MOST_READS = 16
 _MOST_RECORDS = 2000
@@ -104,12 +105,22 @@ class FastClient(PlainClient):
         if _body(unread, 0) is None:  # a long packet is not copied again with each part of it
             return
         data, new = bytes(unread), tuple.__new__  # which spares a call in Python for each message
-        while (bounds := _body(data, at)) is not None:
-            start, end = bounds
-            if data[at] & ~_RETAIN == _PUBLISH:
-                split = start + 2 + int.from_bytes(data[start : start + 2])
+        size = len(data)
+        while at < size:
+            # A length of one or two bytes is read here, since a call costs as much as all the rest.
+            if size - at < 3 or data[at + 1] & data[at + 2] > 0x7F:
+                start, end = _body(data, at) or (0, size + 1)
+            elif (low := data[at + 1]) > 0x7F:
+                start = at + 3
+                end = start + low - 0x80 + data[at + 2] * 0x80
+            else:
+                start = at + 2
+                end = start + low
+            if end > size:
+                break
+            if (kind := _KINDS.get(data[at])) and end - start >= 2:
+                split = start + 2 + data[start] * 0x100 + data[start + 1]
                 topic = data[start + 2 : split].decode("utf-8", "replace")
-                kind = Retained if data[at] & _RETAIN else Incoming
                 arrived.append(new(kind, (topic, data[split:end])))
             else:
                 self._for_paho = data[at:end]

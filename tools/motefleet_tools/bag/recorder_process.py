@@ -6,6 +6,7 @@ for whatever the user should know. When its input ends, which it does however th
 takes in what the broker still has and finishes the file.
 """
 
+import gc
 import os
 from contextlib import closing, suppress
 from queue import SimpleQueue
@@ -50,6 +51,7 @@ def main() -> None:
     if not (line := lines.get()) or not (scenario := lines.get()):
         return
     config = json.decode(line, type=RecorderConfig)
+    gc.set_threshold(20_000)  # a busy fleet's messages would set off a collection at every poll
     try:
         _record(config, scenario, lines)
     except (InputError, Refused) as error:
