@@ -19,7 +19,7 @@ from motefleet.transport.broker import Broker, node_user
 from motefleet_tools.deploy.bundle import Bundle
 from motefleet_tools.deploy.fleet import Fleet, Host
 from motefleet_tools.deploy.mosquitto import CONFIG, RECORDER, Setup, fill, script_user
-from motefleet_tools.deploy.on_host import (
+from motefleet_tools.deploy.on_host.layout import (
     BROKER_USER,
     FILES,
     NODE_USER,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from motefleet.errors import InputError, unknown
 from motefleet_tools.bag.limits import Limits
 from motefleet_tools.deploy.grants import host_path
-from motefleet_tools.deploy.on_host import BAGS
+from motefleet_tools.deploy.on_host.layout import BAGS
 from motefleet_tools.deploy.section import Section
 
 _LIMITS = ("max_bag_size", "max_bag_duration", "max_total_size")

@@ -9,11 +9,12 @@ import io
 import logging
 import shlex
 import socket
+import zipfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any, Self, TypeVar
 
@@ -23,6 +24,7 @@ from motefleet.errors import InputError
 from motefleet_tools.deploy import on_host, ssh_config
 from motefleet_tools.deploy.fleet import Fleet, Host
 from motefleet_tools.deploy.known_hosts import KnownHosts, Untrusted, fetch_certificate
+from motefleet_tools.deploy.on_host.layout import STAMP
 
 _CONNECT_S = 10
 _KEEPALIVE_S = 15
@@ -31,7 +33,7 @@ _SURVEY = f"""
 import json, os, platform, shutil, sys, tempfile
 if sys.version_info < (3, 11):
     sys.exit("its Python is %d.%d, and motefleet needs 3.11 or later" % sys.version_info[:2])
-arch, stamp = platform.machine(), "{on_host.STAMP}"
+arch, stamp = platform.machine(), "{STAMP}"
 if sys.maxsize < 2**32:
     arch = dict(aarch64="armv7l", armv8l="armv7l", x86_64="i686").get(arch, arch)
 print(json.dumps(dict(
@@ -80,6 +82,18 @@ def load_pyinfra() -> None:
         )
     for name in ("pyinfra", "paramiko"):  # what goes wrong is raised, and reported once
         logging.getLogger(name).addHandler(logging.NullHandler())
+
+
+def _program() -> bytes:
+    """`on_host` as an archive that Python runs."""
+    packed, inner = io.BytesIO(), on_host.__name__.replace(".", "/")
+    with zipfile.ZipFile(packed, "w") as archive:
+        for package in PurePosixPath(inner).parents[:-1]:
+            archive.writestr(zipfile.ZipInfo(f"{package}/__init__.py"), b"")
+        for path in Path(on_host.__path__[0]).glob("*.py"):
+            name = path.name if path.stem == "__main__" else f"{inner}/{path.name}"
+            archive.writestr(zipfile.ZipInfo(name), path.read_bytes())
+    return packed.getvalue()
 
 
 class Remote:
@@ -178,13 +192,14 @@ class Remote:
         from pyinfra.api.exceptions import PyinfraError
 
         facts = self.facts
-        files = {path.name: path.read_bytes() for path in (Path(on_host.__file__), *wheels)}
+        files = {"on_host.zip": _program(), "request.json": json.encode(request)}
+        files |= {path.name: path.read_bytes() for path in wheels}
         try:
-            for name, data in (files | {"request.json": json.encode(request)}).items():
+            for name, data in files.items():
                 self._peer.put_file(io.BytesIO(data), f"{facts.folder}/{name}")
         except (OSError, EOFError, SSHException, PyinfraError) as error:
             raise HostFailed(f"cannot copy files to it: {error}") from None
-        command = [facts.executable, "-I", f"{facts.folder}/on_host.py"]
+        command = [facts.executable, "-I", f"{facts.folder}/on_host.zip"]
         if facts.root:
             return self._json(command, Answer)
         how = ["-n"] if self._sudo_password is None else ["-S", "-p", ""]
