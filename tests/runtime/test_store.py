@@ -15,6 +15,7 @@ from motefleet.transport.wire import PROTOCOL, Control
 from motefleet_tools.api import load
 
 KEYS = {"grid": "2,2", "size": "10,10", "targets": 1, "duration": "forever"}
+REBOOTED = Moment(5, boot="two")
 
 
 @pytest.fixture(scope="module")
@@ -23,25 +24,24 @@ def part():
 
 
 def clock_at(seconds):
-    return StoredClock(7, seconds, None, Moment(seconds, boot="one"))
+    return StoredClock(7, seconds, None, Moment(seconds, seconds, "one"))
 
 
-def loaded(folder):
+def loaded(folder, now=REBOOTED):
     said = []
     with closing(Store(folder, "run", "s0", said.append)) as store:
-        return *store.load(), said
+        return *store.load(now), said
 
 
-def save(folder, *contents):
+def save(folder, clock, part=None):
     said = []
     with closing(Store(folder, "run", "s0", said.append)) as store:
-        for content in contents:
-            store.save(content)
+        store.save(clock, part)
     return said
 
 
 def test_a_process_that_dies_at_any_byte_of_a_write_leaves_the_state_before(tmp_path, part):
-    save(tmp_path, part, clock_at(61))
+    save(tmp_path, clock_at(61), part)
     size = (tmp_path / "run.s0.clock.json").stat().st_size
     for cut in range(size + 1):
         if not (child := os.fork()):  # the kernel stops its write there, and it cannot tidy up
@@ -68,18 +68,29 @@ def test_the_bytes_are_on_the_disk_before_they_get_the_name(tmp_path, monkeypatc
         (lambda data: data.replace(b'"format":1', b'"format":2', 1), "from another release"),
     ],
 )
-def test_a_damaged_part_is_named_and_not_resumed(tmp_path, part, damage, why):
-    save(tmp_path, part, clock_at(61))
+def test_a_damaged_part_is_named_and_its_spare_is_used(tmp_path, part, damage, why):
+    save(tmp_path, clock_at(61), part)
     path = tmp_path / "run.s0.part.json"
     path.write_bytes(damage(path.read_bytes()))
     *stored, (line,) = loaded(tmp_path)
-    assert stored == [None, None]
+    assert stored == [part, clock_at(61)]
     assert line.startswith(f"{path}: cannot resume")
     assert why in line
+    (tmp_path / "run.s0.spare.json").write_bytes(path.read_bytes())
+    assert loaded(tmp_path)[:2] == (None, None)
+
+
+def test_a_damaged_clock_gives_way_to_a_lease_if_the_machine_knows_how_long_it_was(tmp_path, part):
+    save(tmp_path, clock_at(61), part)
+    (tmp_path / "run.s0.clock.json").write_bytes(b"")
+    assert loaded(tmp_path)[:2] == (part, None)
+    later = Moment(5000, 5000, "one")
+    stored = loaded(tmp_path, later)[1]
+    assert (stored.clock, stored.reading(later)) == (5000, None)
 
 
 def test_the_clock_of_another_run_is_not_used(tmp_path, part):
-    save(tmp_path, replace(part, key=8), clock_at(61))
+    save(tmp_path, clock_at(61), replace(part, key=8))
     assert loaded(tmp_path)[1] is None
 
 
@@ -87,8 +98,7 @@ def test_a_failed_write_is_reported_once_and_made_up_for(tmp_path, part):
     said, blocker = [], tmp_path / ".new.run.s0.part.json"
     blocker.mkdir()
     with closing(Store(tmp_path, "run", "s0", said.append)) as store:
-        store.save(part)
-        store.save(clock_at(0))
+        store.save(clock_at(0), part)
         store.wait()
         assert said == [store.trouble]
         blocker.rmdir()
@@ -100,7 +110,7 @@ def test_a_failed_write_is_reported_once_and_made_up_for(tmp_path, part):
 def test_a_running_node_writes_at_most_once_a_minute(tmp_path, part, monkeypatch):
     now, writes = 0.0, []
     monkeypatch.setattr(membership, "monotonic", lambda: now)
-    monkeypatch.setattr(Store, "save", lambda _, content: writes.append((now, type(content))))
+    monkeypatch.setattr(Store, "save", lambda _, clock, part: writes.append((now, part)))
     with closing(Store(tmp_path, "run", "s0", print)) as store:
         member = membership.Membership("s0", "run", store, False, print)
         member.on_control(Control(protocol=PROTOCOL, key=7, serial=1, phase="gather"))
@@ -108,7 +118,7 @@ def test_a_running_node_writes_at_most_once_a_minute(tmp_path, part, monkeypatch
         member.on_control(Control(protocol=PROTOCOL, key=7, serial=2, phase="run"))
         while (now := now + 0.25) < 3600:
             member.tend(connected=True)
-    assert [time for time, kind in writes if kind is not StoredClock] == [0.25]
-    times = [time for time, kind in writes if kind is StoredClock]
+    assert [time for time, part in writes if part] == [0.25]
+    times = [time for time, _ in writes]
     assert len(times) > 50
     assert min(b - a for a, b in pairwise(times)) >= 60

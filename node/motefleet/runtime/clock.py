@@ -55,6 +55,11 @@ class StoredClock(Struct, frozen=True):
             return now.wall - self.epoch
         return None
 
+    def brought_up_to(self, now: Moment) -> "StoredClock | None":
+        """An old one may have drifted, so it only serves for a lease, as after a power cut."""
+        clock = self.reading(now)
+        return None if clock is None else StoredClock(self.key, clock, None, Moment(inf))
+
 
 class RunClock:
     """`fleet` holds the nodes whose beacons count. Without any, only the launcher sets it."""

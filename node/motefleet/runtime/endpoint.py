@@ -188,6 +188,7 @@ class Endpoint:
         step.foreign, driver.foreign = driver.foreign, []
         if self._sampler is not None:
             step.sample = self._sampler.sample(now, role.detecting)
+            step.missed, self._sampler.missed = self._sampler.missed, []
             if (round_trip := self._link.round_trip) > _SLOW_S:
                 step.lag = round(round_trip, 2)
         if self.part.journal:

@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from motefleet.runtime.store import Store
 
 ORPHAN_S = 30.0
+BROKER_WAIT_S = 120.0
+"""After the end of a run, how long a node keeps its backlog for a broker that is away."""
+_FROZEN_S = 60.0  # likewise, for a launcher that has dropped off the broker
+_RETURNING_S = 5.0  # and for watchers to find a broker that is back
+_ALONE_S = 15.0
 _HANDING_ON_TICKS = 6
 _UNKNOWN_S = 3.0
 _SYNCHRONISED_S = 10.0
@@ -50,16 +55,28 @@ class Membership:
         """Whether it joins a run that is under way."""
         self._orphaned_at = monotonic()
         self._leave_at = self._unknown_at = inf
-        self._told_unknown = False
+        self._entered_at = inf
+        self._told_unknown = self._heard_other_run = False
         self._stored_part: Part | None = None
         self._synchronised, self._check_at = hosted, 0.0
-        if store is not None and (stored := store.load())[0] is not None:
+        if store is not None and (stored := store.load(self._moment()))[0] is not None:
             self._stored_part = stored[0]
             self._enter(stored[0], True, stored[1])
             say(f"resuming the run {run}")
 
     def now(self) -> float:
         return self.clock.now(monotonic())
+
+    @property
+    def trouble(self) -> str | None:
+        if self.late and monotonic() > self._entered_at + _ALONE_S:
+            if self._heard_other_run and self.clock.difference is None:
+                return (
+                    "its peers are in another run of this name; `motefleet attach` moves it there"
+                )
+            if not self.clock.running:
+                return "no node has told it the run's time; if none runs, stop and launch anew"
+        return self._store.trouble if self._store else None
 
     def next_part(self) -> Part | None:
         """The part for a new incarnation, once there is one and the time is known."""
@@ -111,6 +128,8 @@ class Membership:
     def on_beacon(self, sender: str, beacon: Beacon) -> None:
         if self.part is None and not beacon.asking and self.control is None:
             self._unknown_at = min(self._unknown_at, monotonic() + _UNKNOWN_S)
+        if self.part is not None and sender in self.part.fleet and not beacon.asking:
+            self._heard_other_run |= beacon.key != self.part.key
         self.clock.on_beacon(monotonic(), sender, beacon)
 
     def tend(self, connected: bool) -> Beacon | None:
@@ -118,19 +137,21 @@ class Membership:
         local, part, clock = monotonic(), self.part, self.clock
         if part is None:
             if local >= self._unknown_at and self.control is None:
-                self._say_unknown("has no part for me: it has no node")
+                self._say_unknown(
+                    ", or the broker has lost its part and `motefleet attach` must bring it"
+                )
             return None
-        self._check_end(part, local)
+        self._check_end(part, local, connected)
         if part.sensor is None:
             return None
         beacon = clock.due(local, connected)
         clock.on_time_of_day(now := self._moment())
         if self._store is not None and clock.running:
             first = self._stored_part is None
-            if local >= clock.store_at:
-                self._store.save(clock.stored(now))
-            if part is not self._stored_part and not part.sensor.leaving:
-                self._store.save(part)
+            new = part is not self._stored_part and not part.sensor.leaving
+            if new or local >= clock.store_at:
+                self._store.save(clock.stored(now), part if new else None)
+            if new:
                 self._stored_part = part
             if first:  # so that it resumes from any moment at which it has been seen to run
                 self._store.wait()
@@ -144,7 +165,7 @@ class Membership:
         return Moment(local, time(), machine.boot_id() if self._store else "", self._synchronised)
 
     def _enter(self, part: Part, late: bool, stored: StoredClock | None) -> None:
-        self.part, self.late = part, late
+        self.part, self.late, self._entered_at = part, late, monotonic()
         self.clock = RunClock(self._node, part.key, part.fleet, Random())
         if late:
             self.clock.join(self._moment(), stored)
@@ -155,33 +176,34 @@ class Membership:
         own = self.part
         if own is None:
             if word.ended != "stopped":
-                self._say_unknown("has no node")
+                self._say_unknown()
         elif word.key != own.key or word.ended == "unknown":
             return
         elif word.ended == "stopped" or own.sensor is None or not self.clock.running:
             raise Over
-        elif word.revision > own.revision:
+        elif word.revision > own.revision and not own.sensor.leaving:
             self._say("an update has removed this sensor from the run")
             sensor = replace(own.sensor, leaving=True)
             self.part = replace(own, revision=word.revision, sensor=sensor)
             self._leave_at = monotonic() + min(1 + _HANDING_ON_TICKS * sensor.period, 10)
 
-    def _say_unknown(self, words: str) -> None:
+    def _say_unknown(self, doubt: str = "") -> None:
         if not self._told_unknown:
             self._told_unknown = True
             self._say(
-                f"the run {self._run} {words} named {name_of(self._node)}; check the name, or "
-                "give the run a layout with it by `motefleet update`. Waiting"
+                f"the run {self._run} has no node named {name_of(self._node)}{doubt}; check the "
+                "name, or give the run a layout with it by `motefleet update`. Waiting"
             )
 
-    def _check_end(self, part: Part, local: float) -> None:
+    def _check_end(self, part: Part, local: float, connected: bool) -> None:
         if (self.control is not None and self.control.phase == "stop") or local >= self._leave_at:
             raise Over
         if self.control is not None or self._hosted:
             return
-        gave_up = local > self._orphaned_at + ORPHAN_S
         if part.sensor is not None and (self.clock.running or self.late):
-            if self.now() > part.sensor.end and (gave_up or part.standing or self.late):
+            patience = _RETURNING_S if part.standing or self.late else _FROZEN_S
+            end = part.sensor.end + (0 if connected else BROKER_WAIT_S)
+            if self.now() > end and local > self._orphaned_at + patience:
                 raise Over
-        elif gave_up:
+        elif local > self._orphaned_at + ORPHAN_S:
             raise Over("the launcher is gone")

@@ -29,6 +29,7 @@ from motefleet.transport.topics import EVERYONE, Topics, last_level
 from motefleet.transport.wire import (
     CYCLE_S,
     MOST_PAYLOAD,
+    ROUTINE_S,
     UNREADABLE,
     Beacon,
     ClientStatus,
@@ -225,6 +226,8 @@ class Node:
         if self._began < 0:
             sensor = endpoint.part.sensor
             self._began = round(now * sensor.rate if sensor else 0, 3)
+            if sensor and endpoint.part.standing:  # `--detach` waits to hear that it runs
+                self._reporter.status_at = 0
         endpoint.epoch = member.clock.epoch
         endpoint.step(now, tick, member.control.round if member.control else 0)
         role, now = endpoint.role, member.now()
@@ -258,6 +261,8 @@ class Node:
         if not self._wanted():
             raise Over
         if beacon := member.tend(session.connected):
+            if member.trouble and self._endpoint is None:  # it sends no statuses by itself yet
+                self._reporter.status_at = min(self._reporter.status_at, monotonic() + ROUTINE_S)
             session.publish(self._topics.clock(self._name), json.encode(beacon))
 
     def _sort(self, incoming: Incoming) -> None:
@@ -367,7 +372,7 @@ class Node:
         status.t = self._scenario_time(part)
         status.began, status.since = max(self._began, 0), part.since
         status.outages = tuple(self._outages.latest) if self._outages else ()
-        status.trouble = self._store.trouble if self._store else None
+        status.trouble = member.trouble
         if self._probes > 1 and not self._linked:
             status.denied = (self._topics.link(self._name, self._name),)
 

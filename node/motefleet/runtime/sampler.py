@@ -18,6 +18,8 @@ class Sampler:
     def __init__(self, config: SensorConfig, driver: Driver, restarted: bool) -> None:
         self.driver = driver
         self.config = config
+        self.missed: list[Reading] = []
+        """The readings of the ticks that it has skipped, for the caller to take away."""
         self._restarted = restarted
         self._tick = 0
 
@@ -36,6 +38,7 @@ class Sampler:
             tick = min(int(now / config.period) + self._restarted, config.ticks)
             missed = self.driver.read(config.time_of(tick - 1))
             self.driver.dropped["node away"] += len(missed)
+            self.missed += [] if self._restarted else missed
             self._tick, self._restarted = tick, False
             if now < tick * config.period or tick == config.ticks:
                 return None

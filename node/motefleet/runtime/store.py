@@ -1,7 +1,8 @@
 """What a node keeps on its disk to resume a run: its part, and the clock.
 
 They are two files, since the part may be large and only the clock is written each minute. A thread
-does the writing, because an SD card can take longer than the node's peers will wait.
+does the writing, because an SD card can take longer than the node's peers will wait. A third file
+is a spare copy of both, written with the part, for a card that damages one of them.
 """
 
 import os
@@ -14,7 +15,7 @@ from msgspec import Raw, Struct, json
 
 from motefleet.errors import InputError
 from motefleet.files import replacing
-from motefleet.runtime.clock import StoredClock
+from motefleet.runtime.clock import Moment, StoredClock
 from motefleet.transport.wire import PROTOCOL, UNREADABLE, Part
 
 FORMAT = 1
@@ -25,6 +26,15 @@ class _File(Struct, Generic[T]):
     format: int
     protocol: int
     content: T
+
+
+class _Spare(Struct):
+    part: Part
+    clock: StoredClock
+
+
+def _encoded(content: object) -> bytes:
+    return json.encode(_File(FORMAT, PROTOCOL, content))
 
 
 class Store:
@@ -39,21 +49,30 @@ class Store:
             ) from None
         if not os.access(folder, os.W_OK | os.X_OK):
             raise InputError(f"--state: no permission to write in {folder}")
-        self._part, self._clock = (
-            Path(folder, f"{run}.{node}.{n}.json") for n in ("part", "clock")
+        self._part, self._clock, self._spare = (
+            Path(folder, f"{run}.{node}.{n}.json") for n in ("part", "clock", "spare")
         )
         self._say = say
         self._writer = ThreadPoolExecutor(1)
         self._unwritten: dict[Path, bytes] = {}
         self.trouble: str | None = None
 
-    def load(self) -> tuple[Part | None, StoredClock | None]:
+    def load(self, now: Moment) -> tuple[Part | None, StoredClock | None]:
         part, clock = self._read(self._part, Part), self._read(self._clock, StoredClock)
+        if self._part.exists() and not (part and clock):
+            spare = self._read(self._spare, _Spare)
+            if spare is not None:
+                if part is None:
+                    self._unwritten[self._part] = _encoded(spare.part)
+                part, clock = part or spare.part, clock or spare.clock.brought_up_to(now)
         return part, clock if part and clock and clock.key == part.key else None
 
-    def save(self, content: Part | StoredClock) -> None:
-        path = self._part if isinstance(content, Part) else self._clock
-        self._writer.submit(self._write, path, json.encode(_File(FORMAT, PROTOCOL, content)))
+    def save(self, clock: StoredClock, part: Part | None = None) -> None:
+        files: dict[Path, object] = {self._clock: clock}
+        if part is not None:
+            files |= {self._part: part, self._spare: _Spare(part, clock)}
+        for path, content in files.items():
+            self._writer.submit(self._write, path, _encoded(content))
 
     def wait(self) -> None:
         """Until all that was saved has been written."""
@@ -62,7 +81,7 @@ class Store:
     def forget(self) -> None:
         self.wait()
         self._unwritten.clear()
-        for path in (self._part, self._clock):
+        for path in (self._part, self._clock, self._spare):
             try:
                 path.unlink(missing_ok=True)
             except OSError as error:

@@ -130,6 +130,8 @@ class Revision(Struct, frozen=True, omit_defaults=True, kw_only=True):
     """False if the document lacks its true motion, log and image, which were too large."""
     since: dict[str, float] = {}
     """The nodes that updates have added, each with the scenario's time then."""
+    removed: tuple[tuple[str, float, float], ...] = ()
+    """The nodes that updates have removed with estimates, each with when it came and went."""
     document: dict[str, Any]
     """As in `scenario.json`."""
 
@@ -224,6 +226,8 @@ class Step(Struct, omit_defaults=True, gc=False):
     """The node's part after an update, without its readings."""
     epoch: float | None = None
     """The Unix time at which the run's clock read 0, if that has changed. 0 if it is unknown."""
+    missed: list[Reading] = []
+    """Readings that the node got to too late for tracking. They are only recorded."""
 
 
 class Journal(Struct, omit_defaults=True):
@@ -348,5 +352,5 @@ class Status(Struct, omit_defaults=True, kw_only=True):
     denied: tuple[str, ...] = ()
     """Topics on which its own messages do not come back to it."""
     trouble: str | None = None
-    """Why it cannot store its state."""
+    """Why it cannot store its state, or resume."""
     health: NodeHealth | None = None

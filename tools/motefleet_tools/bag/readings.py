@@ -23,6 +23,7 @@ class _Step(Struct):
 
     sample: tuple[int, list[Reading]] | None = None
     foreign: list[Reading] = []
+    missed: list[Reading] = []
     sensed: tuple[int, dict[str, float | None]] | None = None
     """Protocol 1: a tick, and the targets detected then, each with its range if it had one."""
 
@@ -73,6 +74,7 @@ def log_in(path: Path) -> tuple[Log, Field]:
 def _readings_of(journal: _Journal, tick: float) -> Iterator[Reading]:
     for step in journal.steps:
         yield from step.foreign
+        yield from step.missed
         if step.sample is not None:
             yield from step.sample[1]
         elif step.sensed is not None and step.sensed[0] >= 0:
