@@ -39,7 +39,9 @@ def test_a_full_disk_is_named_at_once_and_leaves_whole_files_and_the_result(tmp_
     with started("launch", *ONE_TARGET, "duration:=forever", "--json", "--out", tmp_path) as launch:
         until(lambda: (tmp_path / "tracks.csv").exists() and times_in(tmp_path))
         room = (tmp_path / "tracks.csv").stat().st_size + 100
-        resource.prlimit(launch.pid, resource.RLIMIT_FSIZE, (room, room))
+        (recorder,) = (p for p in launch.children() if "recorder" in " ".join(p.cmdline()))
+        for process in (launch, recorder):
+            resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (room, room))
         assert any("tracks.csv: cannot write it" in line for line in launch.stderr)
         assert cli("stop").returncode == 0
         result = json.loads(launch.communicate(timeout=100)[0])
@@ -48,6 +50,7 @@ def test_a_full_disk_is_named_at_once_and_leaves_whole_files_and_the_result(tmp_
     assert result["metrics"]["estimates"] > len(written)
     (gap,) = (gap for gap in result["gaps"] if gap["cause"] == "tracks.csv could not be written")
     assert gap["from"] == written[-1] + 0.5
+    assert "the bag could not be written" in str(result["gaps"])
     assert json.loads((tmp_path / "scenario.json").read_text())["field"]["sensors"]
     assert not [*tmp_path.glob(".*"), *tmp_path.glob("*.png"), *tmp_path.glob("result.json")]
 

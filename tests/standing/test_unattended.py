@@ -1,6 +1,8 @@
 """A fleet of real processes that has no launcher."""
 
 import json
+import shutil
+import signal
 from datetime import datetime
 from math import dist
 from time import time
@@ -70,10 +72,20 @@ def test_a_missing_node_joins_and_a_stopped_one_does_not_resume(site):
     assert "motefleet stop" in again.stderr
 
     site.kill("d")
+    shutil.copytree(site.folder / "d", site.folder / "stale")
     assert "no answer from d" in site.cli("stop").stderr
     site.start("d")
     assert site.nodes["d"].wait(60) == 0
     assert not list(site.folder.glob("d/*"))
+
+    site.start("abc")  # the next run; d has missed the stop, and the broker forgets its part
+    site.cli(*site.launch("capacity:=all", "--detach", "--allow-missing", "--wait=3"))
+    site.broker.close()
+    site.broker.revive()
+    shutil.copytree(site.folder / "stale", site.folder / "d", dirs_exist_ok=True)
+    site.start("d")
+    site.started("attach", "--no-record")
+    site.next_estimate(lambda estimate: "d" in estimate["sensors"])
 
 
 def test_sensors_are_moved_added_and_removed_while_the_track_goes_on(site):
@@ -89,6 +101,8 @@ def test_sensors_are_moved_added_and_removed_while_the_track_goes_on(site):
         lambda e: dist((e["x"], e["y"]), TAG) < 0.1 and len(e["sensors"]) == 5
     )["host"]
 
+    attach = site.started("attach", "--out", "during", "--json")
+    until((site.folder / "during" / "tracks.csv").exists)
     del true[host]
     fewer = write_layout(site.folder / "fewer.csv", true)
     assert f"removed: {host}" in site.cli("update", f"sensors:={fewer}").stdout
@@ -96,6 +110,14 @@ def test_sensors_are_moved_added_and_removed_while_the_track_goes_on(site):
     assert site.nodes[host].wait(60) == 0
     ticks = {round(2 * estimate["t"]) for estimate in site.estimates()}
     assert len({*range(round(2 * first["t"]), round(2 * last["t"]))} - ticks) <= 1
+
+    late = site.cli("attach", "--timeout=1", "--no-record", "--out", "after", "--json")
+    written, gaps = times_in(site.folder / "after"), json.loads(late.stdout)["gaps"]
+    lost = {tick / 2 for tick in ticks} - {*written}
+    assert all(any(g["from"] <= t <= g["to"] for g in gaps) for t in lost if t < last["t"])
+    assert "ACL" not in late.stderr
+    attach.send_signal(signal.SIGINT)
+    assert "fetched" not in str(json.loads(attach.communicate(timeout=100)[0])["gaps"])
 
     refused = cli("update", "tick:=2", *site.where)
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)

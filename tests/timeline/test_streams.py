@@ -59,7 +59,7 @@ def test_each_message_comes_once_or_lies_in_a_gap(seed, keep_s):
 
 def test_a_restart_makes_gaps_of_what_was_not_fetched_and_of_the_downtime():
     streams = Streams(TOPICS, ["notices"])
-    streams.expect("ab")
+    streams.expect({"a": 0, "b": 0})
     streams.take(0, TOPICS.notice("track", "tag", "a"), notice(0, 1))
     streams.take(0, TOPICS.status("a"), status(9, 10))
     streams.take(1, TOPICS.status("a"), status(0, 60, incarnation=2, began=50))
@@ -93,3 +93,44 @@ def test_countless_gaps_are_joined_and_still_hold_every_span():
     found = gaps.until(10**6)
     assert len(found) == 500
     assert all(any(g.start <= start < start + 1 <= g.end for g in found) for start in starts)
+
+
+def numbered(serial, count):
+    return status(count, 5 * serial)[:-1] + b',"serial":%d}' % serial
+
+
+@pytest.mark.parametrize(
+    ("statuses", "withheld"),
+    [
+        ([(7, 40), (8, 44), (9, 44)], 0),  # it had handed over before the watcher came
+        ([(7, 0), (8, 0), (20, 90), (21, 90)], 0),  # the broker's queue overflowed
+        ([(7, 40), (8, 44), (9, 54)], 10),
+    ],
+)
+def test_only_what_fails_to_come_between_two_statuses_hints_at_an_acl(statuses, withheld):
+    streams = Streams(TOPICS, ["notices"])
+    for serial, count in statuses:
+        streams.take(0, TOPICS.status("a"), numbered(serial, count))
+    assert streams.withheld() == {"a": withheld}
+
+
+def test_what_follows_the_loss_of_the_broker_is_a_gap_until_the_node_is_heard_again():
+    streams = Streams(TOPICS, ["notices"])
+    streams.take(0, TOPICS.status("a"), status(0, 6))
+    streams.cut_off()
+    assert list(map(str, streams.gaps(30))) == ["5.0 to 30.0 s (no word from a)"]
+    streams.take(1, TOPICS.status("a"), status(0, 30))
+    assert streams.gaps(30) == []
+
+
+def test_the_gaps_of_absent_nodes_last_only_while_they_are_in_the_layout():
+    streams = Streams(TOPICS, ["notices"])
+    streams.expect({"a": 0, "b": 0})
+    streams.take(0, TOPICS.status("b"), status(0, 11))
+    streams.take(0, TOPICS.status("b"), b"")
+    streams.take(0, TOPICS.status("a"), status(0, 20))
+    streams.expect({"a": 0, "c": 50})
+    assert list(map(str, streams.gaps(70))) == [
+        "10.0 to 25.0 s (no word from b)",
+        "50.0 to 70.0 s (no word from c)",
+    ]

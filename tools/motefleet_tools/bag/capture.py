@@ -79,6 +79,8 @@ class Capture:
         self.writer: SplitWriter | None = None
         self.fetched = 0
         """How many replies have brought something."""
+        self.written_t = 0.0
+        """Up to this time of the scenario, writing had not failed."""
         self._subscriber, self._topics, self._say = subscriber, topics, say
         self._keep, self._wanted, self._on_run = keep, wanted, on_run
         self._links = topics.all_of("link").removesuffix("#")
@@ -141,6 +143,8 @@ class Capture:
         if now >= self._flush_at:
             self._flush_at = now + _FLUSH_S
             writer.flush()
+            if not writer.trouble:  # journals come a moment after their time
+                self.written_t = max(round(self.streams.t - 4 * _FLUSH_S, 3), 0)
         self._report(writer)
 
     def _take(self, arrived: Sequence[Incoming]) -> None:

@@ -65,7 +65,10 @@ def info_of(bag: Bag) -> Info:
         sizes[topic] += len(payload)
         end = max(end, time)
     label, scenario, result = bag.label, bag.scenario(), bag.result()
-    gaps = _recorders_gaps(bag) if label.filtered else streams.gaps()
+    until = max([streams.t, *(gap.end for gap in (result.gaps if result else ()))])
+    if until > streams.t:  # the run went on after the last that the recorder heard
+        streams.cut_off()
+    gaps = _recorders_gaps(bag) if label.filtered else streams.gaps(until)
     if label.source == "sim":  # its statuses do not show the outages
         gaps = [*result.gaps] if result else []
     gaps = [gap for gap in gaps if gap.end > first]  # protocol 1 gave no times, so shows none

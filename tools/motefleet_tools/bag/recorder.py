@@ -16,7 +16,7 @@ from motefleet.transport.broker import Broker
 from motefleet.transport.topics import Topics
 from motefleet_tools.bag.capture import POLL_S, Capture
 from motefleet_tools.bag.limits import Limits
-from motefleet_tools.bag.recorder_process import CATCH_UP, CATCH_UP_S, RecorderConfig
+from motefleet_tools.bag.recorder_process import CATCH_UP, CATCH_UP_S, LACKS, RecorderConfig
 from motefleet_tools.bag.selection import Selection
 from motefleet_tools.bag.split_writer import SplitWriter
 from motefleet_tools.bag.writer import new_label
@@ -27,7 +27,7 @@ from motefleet_tools.launch.helper import HelperProcess
 from motefleet_tools.result.result import Result
 from motefleet_tools.scenario.document import dump
 from motefleet_tools.scenario.scenario import Scenario
-from motefleet_tools.timeline.gaps import in_words
+from motefleet_tools.timeline.gaps import Gap, in_words
 
 _FINISH_S = 60.0
 _ANSWER_S = 2.0
@@ -55,6 +55,7 @@ class Recorder(HelperProcess):
         self._listener: Thread | None = None
         self._news: deque[str] = deque()
         self._done = Semaphore(0)
+        self._gaps: list[Gap] = []
 
     @property
     def pid(self) -> int | None:
@@ -80,6 +81,9 @@ class Recorder(HelperProcess):
             self._child.tell(CATCH_UP)
             self._done.acquire(timeout=CATCH_UP_S)
 
+    def gaps(self) -> list[Gap]:
+        return self._gaps
+
     def close(self, result: Result | None) -> None:
         if (child := self._child) is None:
             return
@@ -91,7 +95,9 @@ class Recorder(HelperProcess):
 
     def _listen(self, child: Child) -> None:
         for line in child.output:
-            if text := os.fsdecode(line).strip():
+            if line.startswith(LACKS):
+                self._gaps = json.decode(line.removeprefix(LACKS), type=list[Gap])
+            elif text := os.fsdecode(line).strip():
                 self._news.append(text)
             else:
                 self._done.release()

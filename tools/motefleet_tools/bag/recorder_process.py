@@ -25,10 +25,12 @@ from motefleet_tools.bag.capture import POLL_S, Capture
 from motefleet_tools.bag.split_writer import SplitWriter
 from motefleet_tools.bag.writer import new_label
 from motefleet_tools.launch.child import launcher_lines
-from motefleet_tools.timeline.gaps import EXPIRED, UNFETCHED, in_words
+from motefleet_tools.timeline.gaps import EXPIRED, UNFETCHED, Gap, in_words
 
 CATCH_UP = b"catch up"
 CATCH_UP_S = 30.0
+LACKS = b"\0"
+"""Begins the line before the answer to `CATCH_UP`, which lists the bag's own gaps."""
 _CONNECT_S = 20.0
 _SILENCE_S = 3.0
 _ANSWER_S = 1.0
@@ -80,17 +82,28 @@ def _record(config: RecorderConfig, scenario: bytes, lines: "SimpleQueue[bytes]"
             capture.take(early)
             while (line := _record_until_told(capture, lines)) == CATCH_UP:
                 _catch_up(session, capture, topics)
+                _say(os.fsdecode(LACKS + json.encode(_lacking(capture))))
                 _say("")
             writer.retry_now()
             _drain(session, capture, topics)
             if line:
                 writer.attach(layout.RESULT, line)
             capture.stop()
-    gaps = capture.streams.gaps()
     if writer.trouble:
         _say(f"the recording is not whole: {writer.trouble}")
-    elif missed := [gap for gap in gaps if any(words in gap.cause for words in _MISSED)]:
+    elif missed := _missed(capture):
         _say(f"{path}: {in_words(missed)}")
+
+
+def _missed(capture: Capture) -> list[Gap]:
+    return [gap for gap in capture.streams.gaps() if any(words in gap.cause for words in _MISSED)]
+
+
+def _lacking(capture: Capture) -> list[Gap]:
+    gaps = [Gap(gap.start, gap.end, f"the bag lacks {gap.cause}") for gap in _missed(capture)]
+    if capture.writer is not None and capture.writer.trouble:
+        gaps.append(Gap(capture.written_t, capture.streams.t, "the bag could not be written"))
+    return gaps
 
 
 def _record_until_told(capture: Capture, lines: "SimpleQueue[bytes]") -> bytes:

@@ -14,6 +14,7 @@ from motefleet.transport.session import Refused, Session
 from motefleet.transport.topics import EVERYONE, Topics, last_level
 from motefleet.transport.wire import UNREADABLE, Status
 from motefleet_tools.formats.text import warn
+from motefleet_tools.launch.denials import LinkDenials
 from motefleet_tools.launch.follower import Follower
 from motefleet_tools.launch.helper import HelperProcess
 from motefleet_tools.launch.parts import Ended, Parts, send_ended
@@ -57,7 +58,9 @@ class Attachment:
         client_id = topics.client_id(f"attach/{os.urandom(4).hex()}")
         self._session = Session(broker, client_id, Follower.filters(topics))
         self._follower = Follower(self._state, run.about, topics, self._session, log, out, earlier)
+        self._denials = LinkDenials(topics)
         self._parts: Parts | None = None
+        self._behind: dict[str, Status] = {}
         self._gone: set[str] = set()
         self._connections = 0
         self._began = monotonic()
@@ -76,6 +79,8 @@ class Attachment:
                     helper.open(self._broker, self._topics)
                 while not (follower.over or self._stopped()) and monotonic() < leave_at:
                     self._listen()
+                while monotonic() < leave_at and follower.awaits_broker:
+                    self._listen()
             except KeyboardInterrupt:
                 ending.interrupted = True
             except Refused as refusal:
@@ -83,11 +88,13 @@ class Attachment:
             ended, world = follower.over or self._stopped(), self._state.scenario.world
             assert world is not None
             ending.clock = min(max(follower.t, 0), world.ticks * world.settings.tick)
+            ending.error = ending.error or follower.replaced
             with suppress(KeyboardInterrupt, Refused):
                 self._catch_up()
             ending.quiet = follower.over or (ended and world.ticks == FOREVER)
             ending.detached = not ended
             ending.gaps = follower.gaps(ending.clock)
+            ending.gaps += [gap for helper in self._helpers for gap in helper.gaps()]
             heard = self._state.presence.statuses
             ending.dead = [
                 n for n in self._state.presence.nodes if n in self._gone or n not in heard
@@ -99,7 +106,8 @@ class Attachment:
     def _stopped(self) -> bool:
         statuses = self._state.presence.statuses
         here = [status for node, status in statuses.items() if node not in self._gone]
-        return self._follower.stopped or (bool(here) and all(s.state == "stopped" for s in here))
+        told = self._follower.stopped or self._follower.replaced is not None
+        return told or (bool(here) and all(s.state == "stopped" for s in here))
 
     def _catch_up(self) -> None:
         """Have each node's count of its estimates once more, and fetch those that are missing."""
@@ -117,7 +125,7 @@ class Attachment:
 
     def _listen(self) -> None:
         session, follower = self._session, self._follower
-        for topic, payload in session.poll(_POLL_S):
+        for topic, payload in follower.poll(_POLL_S):
             with suppress(*UNREADABLE):
                 if self._topics.kind_of(topic) == "status":
                     self._on_status(last_level(topic), payload)
@@ -127,6 +135,9 @@ class Attachment:
             self._connections = session.connections
             session.publish(self._topics.ask(EVERYONE), b"{}")
         follower.tend()
+        self._give_parts()
+        if denied := self._denials.news(lambda: self._state.presence.statuses.keys() - self._gone):
+            warn(denied)
         for helper in self._helpers:
             if trouble := helper.trouble():
                 warn(trouble)
@@ -136,27 +147,32 @@ class Attachment:
     def _on_status(self, node: str, payload: bytes) -> None:
         state, follower = self._state, self._follower
         status = json.decode(payload, type=Status) if payload else None
-        known = node in state.presence.nodes
+        self._behind.pop(node, None)
         if status is None:
             last = state.presence.statuses.get(node)
             if last is not None and last.state != "stopped":
                 self._gone.add(node)
-            follower.on_status(node, None, payload)
-            return
-        if status.state == "waiting" or (
-            status.key == follower.about.key and status.revision < follower.about.revision
-        ):
-            self._give_part(node, known, status)
-        if status.key == follower.about.key:
-            if known and state.on_status(node, status):
+        elif (status.key, status.revision) != (follower.about.key, follower.about.revision):
+            self._behind[node] = status
+        if status is not None and status.key == follower.about.key:
+            if node in state.presence.nodes and state.on_status(node, status):
                 self._gone.discard(node)
-            follower.on_status(node, status, payload)
+            self._denials.note(node, status)
+        follower.on_status(node, status, payload)
 
-    def _give_part(self, node: str, known: bool, status: Status) -> None:
-        """To a node that has come late or missed an update, in case the broker has lost it."""
+    def _give_parts(self) -> None:
+        """To nodes that are late, behind or in an earlier run, in case the broker has lost them."""
+        census = self._follower.census
+        if self._behind and census.settled(monotonic()) and census.own > census.others:
+            while self._behind:
+                self._give_part(*self._behind.popitem())
+
+    def _give_part(self, node: str, status: Status) -> None:
         about = self._follower.about
-        if not known:
-            why: Ended = "unknown" if status.state == "waiting" else "removed"
+        if status.key == about.key and status.revision >= about.revision:
+            return
+        if node not in self._state.presence.nodes:
+            why: Ended = "removed" if status.key == about.key else "unknown"
             send_ended(self._session, self._topics, about, node, why)
         elif about.standing and about.whole and not self._follower.stopped:
             if self._parts is None or self._parts.about is not about:

@@ -14,10 +14,12 @@ from msgspec import json
 from msgspec.structs import replace
 
 from motefleet.model.addresses import name_of
-from motefleet.transport.session import Session
+from motefleet.runtime.membership import BROKER_WAIT_S
+from motefleet.transport.session import Incoming, Session
 from motefleet.transport.topics import LAUNCHER, Topics, last_level
 from motefleet.transport.wire import UNREADABLE, Beacon, Control, Revision, Status
 from motefleet_tools.formats.text import warn
+from motefleet_tools.launch.census import Census
 from motefleet_tools.result import folder
 from motefleet_tools.result.moving import TrackLog
 from motefleet_tools.result.progress import FolderProgress
@@ -53,8 +55,12 @@ class Follower:
         assert state.scenario.world is not None
         self.state, self.about, self.log = state, about, log
         self.clock = FollowedClock()
+        self.census = Census(about.key)
         self.streams = Streams(topics, ["notices"])
-        self.streams.expect(state.presence.nodes)
+        self.streams.missed(about.removed)
+        self._nodes: set[str] = set()
+        """With those that updates have removed, which go on for a moment to hand over."""
+        self._expect()
         self.stopped = False
         """Whether `motefleet stop`, or the launcher, has ended the run."""
         self._topics, self._session, self._out = topics, session, out
@@ -64,6 +70,7 @@ class Follower:
         self._complete_at = self._connected_at = self._heard_at = monotonic()
         self._connections = 0
         self._offline = self._agreed = self._told_denied = False
+        self._warned: set[str] = set()
         self._saved_revision = -1
         self._trouble: dict[str, set[str]] = {}
 
@@ -84,6 +91,36 @@ class Follower:
         assert world is not None
         return self.t >= (world.ticks + 0.5) * world.settings.tick
 
+    @property
+    def replaced(self) -> str | None:
+        """Words for it, if the run was stopped and launched anew while this watcher was away."""
+        if self._connections > 1 and self.census.replaced(
+            monotonic(), len(self.state.presence.nodes)
+        ):
+            return f"another run named {self._topics.run!r} has taken the place of this one"
+        return None
+
+    @property
+    def awaits_broker(self) -> bool:
+        """Whether the run has ended without the broker, and the nodes still wait for that."""
+        world = self.state.scenario.world
+        assert world is not None
+        until = world.ticks * world.settings.tick + BROKER_WAIT_S * self._rate
+        if waits := self.over and not self._session.connected and self.t < until:
+            self._warn_once(
+                f"the run is over; waiting up to {BROKER_WAIT_S:g} s for the broker, to fetch "
+                "what the nodes have kept (Ctrl-C gives that up)"
+            )
+        return waits
+
+    def poll(self, timeout: float) -> list[Incoming]:
+        """Poll the session. Give what comes to `take` and `on_status`, and then call `tend`."""
+        arrived = self._session.poll(timeout)
+        if self._session.connections != self._connections:
+            self._connections, self._connected_at = self._session.connections, monotonic()
+            self.census.connected(self._connected_at)
+        return arrived
+
     def take(self, topic: str, payload: bytes) -> None:
         """Any message but a status."""
         kind, now = self._topics.kind_of(topic), monotonic()
@@ -92,7 +129,7 @@ class Follower:
             self.stopped |= control.key == self.about.key and control.phase == "stop"
         elif kind == "scenario":
             self._on_revision(json.decode(payload, type=Revision))
-        elif last_level(topic) not in self.state.presence.nodes:
+        elif last_level(topic) not in self._nodes:
             return
         elif kind == "clock":
             self._on_beacon(now, json.decode(payload, type=Beacon))
@@ -104,11 +141,23 @@ class Follower:
                     self._heard_at = now if kind == "backlog" else self._heard_at
 
     def on_status(self, node: str, status: Status | None, payload: bytes) -> None:
-        """A status of this run, or None for a node's will."""
+        """A node's status, or None for its will."""
+        if node not in self._nodes:
+            return
+        self.census.note(node, status.key if status else 0)
+        if status is not None and status.key != self.about.key:
+            return
         self.streams.take(monotonic(), self._topics.status(node), payload)
         if status is None:
             return
+        if status.state in ("busy", "idle"):  # the first beacon may be seconds away
+            self.clock.reach(monotonic(), status.t / self._rate)
         driver = status.report.driver if status.report else None
+        if driver and driver.sources and self.about.simulated:
+            self._warn_once(
+                "a node reads a driver of its own, but the run is scored against simulated "
+                "targets; launch with `--driver none` to have none"
+            )
         trouble = {*(driver.trouble if driver else ()), *filter(None, [status.trouble])}
         if status.state == "failed" and self.about.standing:
             trouble.add(f"failed: {status.error}")
@@ -120,13 +169,12 @@ class Follower:
         self._trouble[node] = trouble
 
     def tend(self) -> None:
-        """Do what is due. Call it after each poll of the session."""
+        """Do what is due."""
         now, session = monotonic(), self._session
-        if session.connections != self._connections:
-            self._connections, self._connected_at = session.connections, now
         if self._offline == session.connected and self._connections:
             self._offline = not session.connected
             if self._offline:
+                self.streams.cut_off()
                 warn(f"lost the broker at {session.broker} at {max(self.t, 0):.0f} s; trying on")
         for request in self.streams.requests(now) if session.connected else ():
             session.publish(*request)
@@ -163,7 +211,17 @@ class Follower:
         if about.key == self.about.key and self.state.revise(about):
             self.about = about
             self.log.revise(self.state.scenario, max(self.t, 0))
-            self.streams.expect(self.state.presence.nodes)
+            self._expect()
+
+    def _expect(self) -> None:
+        nodes = self.state.presence.nodes
+        self._nodes |= nodes.keys()
+        self.streams.expect({node: self.about.since.get(node, 0) for node in nodes})
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            warn(text)
 
     def _on_beacon(self, now: float, beacon: Beacon) -> None:
         """Once this machine has agreed with the fleet, a leap of its own time of day is ignored."""
@@ -202,8 +260,8 @@ class Follower:
         folder.save(out / folder.PROGRESS, json.encode(progress), quiet=True)
 
     def _warn_if_denied(self, least: int) -> None:
-        nodes = [node for node, count in self.streams.never_direct().items() if count >= least]
-        if nodes and not self._told_denied and self._connections == 1:
+        nodes = [node for node, count in self.streams.withheld().items() if count >= least]
+        if nodes and not self._told_denied:
             self._told_denied = True
             warn(
                 f"nothing that {', '.join(map(name_of, nodes[:8]))} published on "

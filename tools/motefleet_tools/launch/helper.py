@@ -3,6 +3,7 @@
 from motefleet.transport.broker import Broker
 from motefleet.transport.topics import Topics
 from motefleet_tools.result.result import Result
+from motefleet_tools.timeline.gaps import Gap
 
 
 class HelperProcess:
@@ -18,6 +19,10 @@ class HelperProcess:
 
     def catch_up(self) -> None:
         """Called after the nodes have stopped and before they leave, to fetch what was missed."""
+
+    def gaps(self) -> list[Gap]:
+        """What its own files still lack after that."""
+        return []
 
     def close(self, result: Result | None) -> None:
         """Called after the nodes have left and before the broker goes, even if `open` raised."""

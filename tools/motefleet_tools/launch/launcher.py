@@ -199,6 +199,9 @@ class Launcher:
                 revision = self._state.revision
                 self._start_added(fork_server)
             self._watch(monitor, fork_server)
+        with suppress(KeyboardInterrupt):
+            while not self._fault_injector.broker_down and follower.awaits_broker:
+                self._watch(monitor, fork_server)
         world = self._state.scenario.world
         assert world is not None
         return follower.over or (follower.stopped and world.ticks == FOREVER)
@@ -217,18 +220,20 @@ class Launcher:
         if self._detached and self._leave and not ending.interrupted:
             ending.detached = True
             return
-        with suppress(KeyboardInterrupt, Refused):  # Ctrl-C cuts the wait short
-            _stop(monitor)
-            for helper in self._helpers:
-                helper.catch_up()
-        monitor.finish()
+        if follower is None or not follower.replaced:
+            with suppress(KeyboardInterrupt, Refused):  # Ctrl-C cuts the wait short
+                _stop(monitor)
+                for helper in self._helpers:
+                    helper.catch_up()
+            monitor.finish()
         ending.dead = monitor.missing_at_the_end()
         if follower is not None and world is not None and self._started is not None:
             ending.clock = min(ending.clock, world.ticks * world.settings.tick)
             ending.gaps = follower.gaps(ending.clock)
+            ending.gaps += [gap for helper in self._helpers for gap in helper.gaps()]
             follower.close(goes_on=False)
-            if monitor.denied and not follower.log.count:
-                ending.error = ending.error or monitor.denied
+            if monitor.denials.found and not follower.log.count:
+                ending.error = ending.error or monitor.denials.found
 
     def _watch(self, monitor: Monitor, fork_server: ForkServer) -> None:
         self._fault_injector.act(monitor, fork_server)

@@ -26,6 +26,7 @@ from motefleet.transport.wire import (
     Status,
 )
 from motefleet_tools.formats.text import warn
+from motefleet_tools.launch.denials import LinkDenials
 from motefleet_tools.launch.follower import Follower
 from motefleet_tools.launch.parts import Parts, clear_broker, send_ended
 from motefleet_tools.result.moving import TrackLog
@@ -39,7 +40,6 @@ _LAST_POLL_S = 8.0
 _LEAD_S = 0.5  # moving targets start this long after the "go", so that all nodes have it
 _MOST_STALE_STATUSES = 5
 _MOST_REMEMBERED = 10_000
-_DENIED_S = 2.0
 ABSENCE_S = 15.0
 """How long a node may be off a broker that is up, before it counts as dead."""
 
@@ -88,9 +88,7 @@ class Monitor:
         if self._moving:
             log = TrackLog(state.scenario, about.simulated, out)
             self.follower = Follower(state, about, topics, self.session, log, out)
-        self.denied: str | None = None
-        """What the broker's ACL keeps the nodes from."""
-        self._denied_since: dict[str, float] = {}
+        self.denials = LinkDenials(topics)
         self._strangers: set[str] = set()
         self.dead: set[str] = set()
         self._ended: set[str] = set()
@@ -145,7 +143,7 @@ class Monitor:
 
     def listen(self, timeout: float) -> None:
         """Take in the nodes' news. Raises `RunFailed` when one has failed."""
-        arrived = self.session.poll(timeout)
+        arrived = (self.follower or self.session).poll(timeout)
         now = monotonic()
         if self.session.connections != self._connections:
             self._connections = self.session.connections
@@ -161,9 +159,7 @@ class Monitor:
                 failures.append(failure)
         if failures:
             raise failures[0]
-        if self.follower is not None:
-            self.follower.tend()
-        self._check_denied(now)
+        self._tend()
         if now >= self._poll_at:  # the broker may have dropped something, and clocks drift
             self._poll_s = min(2 * self._poll_s, _LAST_POLL_S)
             self._poll += not (self._moving and self._phase == "run")
@@ -174,6 +170,16 @@ class Monitor:
                     self._absent[node] = now
                 elif now > since + ABSENCE_S:
                     self._count_dead(node, "left the broker and did not come back")
+
+    def _tend(self) -> None:
+        if self.follower is not None:
+            self.follower.tend()
+            if replaced := self.follower.replaced:
+                raise RunFailed(replaced)
+        if denied := self.denials.news(self.present):
+            if not self._moving:
+                raise RunFailed(denied)
+            warn(denied)
 
     def died(self, node: str, how: str) -> None:
         """A process on this machine has ended for good."""
@@ -201,6 +207,15 @@ class Monitor:
         return sorted(gone.intersection(self.presence.lacking("stopped", "failed")) | self._ended)
 
     def _announce(self) -> None:
+        """Back from an absence it listens first, since its word would end a later run."""
+        follower, back = self.follower, self._connections > 1 and self._phase == "run"
+        if (
+            follower is not None
+            and back
+            and (follower.replaced or not follower.census.settled(monotonic()))
+        ):
+            self._poll_at = monotonic() + _FIRST_POLL_S
+            return
         self._serial += 1
         self._poll_at = monotonic() + self._poll_s
         control = Control(
@@ -218,17 +233,6 @@ class Monitor:
         if retained and self._left_on != self.session.connections:
             self._left_on = self.session.connections
             self._parts.leave_on_broker(self.session)
-
-    def _check_denied(self, now: float) -> None:
-        for node, since in self._denied_since.items():
-            if self.denied is None and now > since + _DENIED_S and node in self.present():
-                self.denied = (
-                    f"the broker does not pass on {self._topics.all_of('link')} for node "
-                    f"{name_of(node)}: its ACL seems to deny that topic; see `motefleet doctor`"
-                )
-                if not self._moving:
-                    raise RunFailed(self.denied)
-                warn(self.denied)
 
     def _sort(self, topic: str, payload: bytes, now: float) -> None:
         node, topics, follower = last_level(topic), self._topics, self.follower
@@ -263,11 +267,14 @@ class Monitor:
             else:
                 self._absent.pop(node, None)
                 self.dead.discard(node)
+        if self._left_on and self._phase == "run":  # on reconnecting, it may have left older ones
+            self._left_on = 0
+            self._announce()
 
     def _on_other_status(self, node: str, payload: bytes, now: float) -> None:
         """A will, or the status of a node that the run lacks."""
         status = json.decode(payload, type=Status) if payload else None
-        if self.follower is not None and (status is None or status.key == self._key):
+        if self.follower is not None:
             self.follower.on_status(node, status, payload)
         if status is None:
             if node in self._parts.each:
@@ -282,6 +289,8 @@ class Monitor:
 
     def _on_status(self, node: str, status: Status, payload: bytes, now: float) -> None:
         last, about = self.presence.statuses.get(node), self._parts.about
+        if self.follower is not None:
+            self.follower.census.note(node, status.key)
         if status.key not in (0, self._key) or not self._is_current(node, status, last):
             return
         self._absent.pop(node, None)
@@ -291,10 +300,7 @@ class Monitor:
             return
         if self.follower is not None:
             self.follower.on_status(node, status, payload)
-        if status.denied:
-            self._denied_since.setdefault(node, now)
-        else:
-            self._denied_since.pop(node, None)
+        self.denials.note(node, status)
         news = last is None or (last.state, last.report) != (status.state, status.report)
         if news and not (self._moving and self._phase == "run"):
             self._poll_s = _FIRST_POLL_S

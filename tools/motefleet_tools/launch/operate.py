@@ -19,6 +19,7 @@ from motefleet_tools.launch.parts import Parts, clear_broker, revision_of, send_
 from motefleet_tools.launch.standing import StandingRun
 from motefleet_tools.scenario.document import restore
 from motefleet_tools.scenario.update import differences, updated
+from motefleet_tools.timeline.gaps import RECOVERY_S
 
 _POLL_S = 0.05
 _AGAIN_S = 2.0
@@ -64,8 +65,13 @@ def update_run(
         t = max(status.t for status in run.statuses.values())
         since = {node: then for node, then in about.since.items() if node in nodes}
         since |= {node_address(name): t for name in changes.get("added", ())}
+        left = [
+            (node, about.since.get(node, 0), t)
+            for node in map(node_address, changes.get("removed", ()))
+            if _may_have_estimated(run.statuses.get(node), about.since.get(node, 0))
+        ]
         later = replace(about, revision=about.revision + 1, standing=True, since=since)
-        about = revision_of(new, later)
+        about = revision_of(new, replace(later, removed=(*about.removed, *left)))
     parts = Parts(new, about, topics)
     removed = {*map(node_address, old.nodes), *run.statuses} - {*nodes}
 
@@ -87,6 +93,13 @@ def update_run(
         )
     confirmed = [name_of(node) for node in nodes if node in done]
     return changes, Reach(confirmed, [name_of(node) for node in nodes if node not in done])
+
+
+def _may_have_estimated(status: Status | None, since: float) -> bool:
+    """Of a node that is away or has restarted, nobody can tell."""
+    if status is None or status.report is None or status.began > since + RECOVERY_S:
+        return True
+    return bool(status.report.notices or status.report.values)
 
 
 @contextmanager

@@ -119,15 +119,23 @@ class _Search:
                 self.copies[node] = bytes(backlog.messages[0])
 
     def questions(self) -> list[tuple[str, bytes]]:
-        if self._control is not None:
+        if self._control is not None and not self._outdated():
             return [(self._topics.ask(LAUNCHER), json.encode(Ask("scenario")))]
         self._asked |= set(sorted(self.statuses)[:_MOST_ASKED])
         fetch = json.encode(Fetch("scenario"))
         return [(self._topics.fetch(node), fetch) for node in self._asked - self.copies.keys()]
 
+    def _outdated(self) -> bool:
+        """Whether most nodes have had an update that the broker or the launcher lacks."""
+        if (about := self._announced) is None:
+            return False
+        own = [status.revision for status in self.statuses.values() if status.key == about.key]
+        return 2 * sum(revision > about.revision for revision in own) > len(own)
+
     def found(self, patient: bool = True) -> StandingRun | None:
         about = self._announced
-        if about is None or not any(s.key == about.key for s in self.statuses.values()):
+        keys = {status.key for status in self.statuses.values()}
+        if about is None or about.key not in keys or self._outdated():
             voters = len(self._asked if patient else self.copies)
             agreed = [copy for copy, n in Counter(self.copies.values()).items() if 2 * n > voters]
             if not agreed:

@@ -1,6 +1,7 @@
 """The warnings at the end of a run: sensors left out, silent drivers, real readings not used."""
 
 from motefleet.sensing.driver import FIELD
+from motefleet.sensing.hardware import BEFORE_THE_START
 from motefleet.tracking.sensor import NO_MANAGER, NOT_TASKED, OVER_CAPACITY
 from motefleet_tools.formats.readings import Log
 from motefleet_tools.formats.text import counted, quoted, warn
@@ -22,6 +23,8 @@ def warn_of_trouble(result: Result, real: bool) -> None:
         return
     counts = sorted(result.dropped.items(), key=lambda item: -item[1])
     dropped = {cause: count for cause, count in counts if not cause.startswith(FIELD)}
+    if result.status == "running":  # the first readings of the run may be yet to come
+        dropped.pop(BEFORE_THE_START, None)
     if unserved := dropped.pop(OVER_CAPACITY, 0) + dropped.pop(NOT_TASKED, 0):
         warn(
             f"{counted(unserved, 'reading')} not used, since a sensor serves only `capacity` "

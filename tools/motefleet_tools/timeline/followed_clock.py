@@ -18,6 +18,11 @@ class FollowedClock:
         self._start = min(self._start + _DRIFT * max(local - self._set_at, 0), local - clock)
         self._set_at = local
 
+    def reach(self, local: float, clock: float) -> None:
+        """Take a reading that may be seconds old, and so cannot set it back."""
+        if clock > self.now(local):
+            self.set(local, clock)
+
     def now(self, local: float) -> float:
         """Minus infinity until it has been set."""
         return local - self._start

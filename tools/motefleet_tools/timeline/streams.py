@@ -8,7 +8,7 @@
   node was down, stalled or off the broker.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -50,6 +50,7 @@ class _Report(Struct):
 
 class _Status(Struct):
     state: str
+    serial: int = 0
     incarnation: int = 0
     t: float = 0
     began: float = 0
@@ -83,6 +84,8 @@ class _Numbers:
     ask_at: float = 0
     direct: int = 0
     """How many came without being fetched."""
+    withheld: int = 0
+    """How many did not come, though the statuses just before and after them did."""
 
     def reach(self, count: int, t: float, lag: float = 0) -> None:
         """Learn that `count` had been published by the time `t`. The next may be `lag` older."""
@@ -121,6 +124,8 @@ class _Process:
     stopped: bool = False
     gone: bool = False
     outages: tuple[Outage, ...] = ()
+    serial: int = -2
+    """Of its latest status, unless that may be a retained one from before the watcher came."""
 
 
 class _Saved(Struct):
@@ -137,7 +142,7 @@ class Streams:
         self._topics, self._wanted = topics, wanted
         self._processes: dict[str, _Process] = {}
         self._with_holes: set[str] = set()
-        self._expected: Collection[str] = ()
+        self._expected: dict[str, float] = {}
         self._gaps = Gaps()
         self._now = self._t = 0.0
 
@@ -163,14 +168,32 @@ class Streams:
         """Whether nothing is awaited from any node that is there."""
         return not any(self._is_there(self._processes[node]) for node in self._with_holes)
 
-    def expect(self, nodes: Iterable[str]) -> None:
-        """Name the run's nodes, so that one that never speaks is a gap too."""
-        self._expected = list(nodes)
+    def expect(self, nodes: Mapping[str, float]) -> None:
+        """Name the run's nodes, each with when it was added. One that never speaks is a gap too.
 
-    def never_direct(self) -> dict[str, int]:
-        """The nodes none of whose notices came unasked, each with how many it has published."""
+        The gap of a dead node ends when it is no longer named.
+        """
+        for node in self._expected.keys() - nodes.keys():
+            self._add_absence(self._gaps, node, self._t)
+            if node in self._processes:
+                self._processes[node].stopped = True
+        self._expected = dict(nodes)
+
+    def missed(self, removed: Iterable[tuple[str, float, float]]) -> None:
+        """Name the nodes that left with their estimates before this watcher came, and when."""
+        for node, start, end in removed:
+            cause = gaps.UNFETCHED.format(what=_WHAT["notices"])
+            self._gaps.add(start, end + gaps.RECOVERY_S, cause, node)
+
+    def cut_off(self) -> None:
+        """The watcher has lost the broker. No node counts as there until it is heard again."""
+        for process in self._processes.values():
+            process.gone, process.serial = True, -2
+
+    def withheld(self) -> dict[str, int]:
+        """The nodes none of whose notices came unasked, each with how many should have."""
         streams = ((node, p.streams.get("notices")) for node, p in self._processes.items())
-        return {node: own.next for node, own in streams if own and own.next and not own.direct}
+        return {node: own.withheld for node, own in streams if own and not own.direct}
 
     def take(self, now: float, topic: str, payload: bytes) -> list[Message]:
         """The message itself, or nothing if it has come before, or what a backlog holds."""
@@ -212,12 +235,15 @@ class Streams:
         found, end = self._gaps.copy(), self._t if end is None else end
         for node, process in self._processes.items():
             self._give_up(found, node, process)
-            if not process.stopped and not self._is_there(process):
-                found.add_outage(process.t, end, gaps.DOWN, node)
-        for node in self._expected:
-            if node not in self._processes:
-                found.add(0, end, gaps.DOWN, node)
+        for node in self._processes.keys() | self._expected.keys():
+            self._add_absence(found, node, end)
         return found.until(end)
+
+    def _add_absence(self, found: Gaps, node: str, end: float) -> None:
+        if (process := self._processes.get(node)) is None:
+            found.add(self._expected[node], end, gaps.DOWN, node)
+        elif not process.stopped and not self._is_there(process):
+            found.add_outage(process.t, end, gaps.DOWN, node)
 
     def _is_there(self, process: _Process) -> bool:
         return not process.gone and self._now < process.heard_at + _SILENT_S
@@ -264,6 +290,9 @@ class Streams:
             return
         if (process := self._process(node, status.incarnation, status.t)) is None:
             return
+        unbroken = status.serial == process.serial + 1
+        if process.follows is None or status.state == "ready" or unbroken:
+            process.serial = status.serial
         if process.follows is not None and status.state != "ready":
             start, process.follows = max(process.follows, status.since), None
             just_added = start == status.since > max(status.began - gaps.RECOVERY_S, 0)
@@ -278,6 +307,7 @@ class Streams:
         process.outages = status.outages
         counts = {"journal": status.journaled, "notices": (status.report or _Report()).notices}
         for stream, numbers in process.streams.items():
+            numbers.withheld += max(counts[stream] - numbers.next, 0) * unbroken
             numbers.t = max(numbers.t, status.began)
             numbers.reach(counts[stream], status.t, _NOTICE_LAG_S * (stream == "notices"))
         self._tidy(node, process)
