@@ -62,3 +62,13 @@ def test_the_journal_has_the_readings_of_ticks_that_were_skipped(part):
     kept = [r for s in endpoint.journal for r in (*s.missed, *(s.sample[1] if s.sample else ()))]
     assert len(kept) > 20
     assert kept == [reading for reading in part.readings if reading.t <= 11]
+
+
+def test_what_a_broker_restores_of_an_earlier_run_takes_no_node_over(part):
+    member = Membership("s0", "run", None, False, print)
+    member.on_part(replace(part, standing=True, launched=2000))
+    member.on_control(Control(protocol=PROTOCOL, key=6, serial=9, phase="run"), retained=True)
+    member.on_part(earlier := replace(part, key=6, launched=1000), retained=True)
+    for other, retained in ((earlier, False), (replace(earlier, launched=3000), True)):
+        with pytest.raises(Over):
+            member.on_part(other, retained)

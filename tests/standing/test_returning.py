@@ -8,14 +8,15 @@ from msgspec import json
 from msgspec.structs import replace
 
 from motefleet.transport.topics import Topics
-from motefleet.transport.wire import PROTOCOL, Backlog, Revision, Status
+from motefleet.transport.wire import PROTOCOL, Backlog, Control, Revision, Status
 from motefleet_tools.api import load
 from motefleet_tools.launch.monitor import Monitor, RunFailed
+from motefleet_tools.launch.operate import stop_run
 from motefleet_tools.launch.parts import revision_of
-from motefleet_tools.launch.standing import find_run
+from motefleet_tools.launch.standing import StandingRun, find_run
 from motefleet_tools.timeline.state import FleetState
 from tests.brokers import repeating
-from tests.support import Watcher, until
+from tests.support import Watcher, retained, until
 
 TOPICS = Topics("site")
 NODES = ["s0", "s1", "s2", "s3"]
@@ -58,3 +59,12 @@ def test_the_nodes_update_counts_where_the_broker_has_an_older_one(mosquitto, sc
     said = statuses(key=7, revision=1) | replies | {TOPICS.scenario: json.encode(old)}
     with repeating(mosquitto.address, said):
         assert find_run(mosquitto.address, TOPICS).revision == 1
+
+
+def test_stop_clears_the_word_of_a_launcher_that_is_dead(mosquitto, scenario):
+    about = revision_of(scenario, Revision(key=7, standing=True, document={}))
+    with closing(Watcher(mosquitto.address)) as restorer:
+        word = json.encode(Control(protocol=PROTOCOL, key=7, serial=5, phase="run"))
+        restorer.session.publish(TOPICS.control, word, retain=True)
+    stop_run(StandingRun(about, {}, launcher=True), mosquitto.address, TOPICS)
+    assert TOPICS.control not in retained(mosquitto.address)

@@ -5,6 +5,7 @@
   It then takes its incarnation from the clock, so that no launcher is needed to count restarts.
 - Among moving targets the node goes on without a launcher, until the run's end or a stop.
 - A new launcher of the same name takes the node over only if the node's own is not there.
+- A broker may restore retained messages of an earlier run from its disk. Those take no node over.
 """
 
 from collections.abc import Callable
@@ -75,7 +76,7 @@ class Membership:
                     "its peers are in another run of this name; `motefleet attach` moves it there"
                 )
             if not self.clock.running:
-                return "no node has told it the run's time; if none runs, stop and launch anew"
+                return "no node has told it the run's time; the run may be over"
         return self._store.trouble if self._store else None
 
     def next_part(self) -> Part | None:
@@ -90,14 +91,14 @@ class Membership:
         """A broker that has restarted sends no will for a launcher that has gone meanwhile."""
         self.control, self._orphaned_at = None, monotonic()
 
-    def on_control(self, control: Control | None) -> bool | None:
+    def on_control(self, control: Control | None, retained: bool = False) -> bool | None:
         """Say whether the launcher wants a status. None if the message is of another run."""
         before = self.control
         if control is None:
             self.control, self._orphaned_at = None, min(self._orphaned_at, monotonic())
             return False
         if self.part is not None and control.key != self.part.key:
-            if before is None and control.phase != "stop":
+            if before is None and control.phase != "stop" and not retained:
                 raise Over(superseded=True)
             return None
         if before is not None and before.key != control.key:
@@ -111,7 +112,7 @@ class Membership:
         self.control, self._orphaned_at = control, inf
         return before is None or control.poll > before.poll
 
-    def on_part(self, part: Part) -> None:
+    def on_part(self, part: Part, retained: bool = False) -> None:
         own, control = self.part, self.control
         if control is not None and control.key != part.key:
             return
@@ -121,7 +122,8 @@ class Membership:
             gathering = control is not None and control.phase == "gather"
             self._enter(part, part.standing and not gathering, None)
         elif part.key != own.key:
-            raise Over(superseded=True)
+            if not retained or part.launched >= own.launched:
+                raise Over(superseded=True)
         elif part.revision > own.revision:
             self.part, self.clock.fleet, self._leave_at = part, part.fleet, inf
 

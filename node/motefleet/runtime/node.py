@@ -24,7 +24,7 @@ from motefleet.runtime.outages import Outages
 from motefleet.runtime.reporter import Reporter
 from motefleet.transport.broker import Broker
 from motefleet.transport.link import Timing
-from motefleet.transport.session import Incoming, Refused, Session
+from motefleet.transport.session import Incoming, Refused, Retained, Session
 from motefleet.transport.topics import EVERYONE, Topics, last_level
 from motefleet.transport.wire import (
     CYCLE_S,
@@ -267,7 +267,7 @@ class Node:
 
     def _sort(self, incoming: Incoming) -> None:
         topic, payload = incoming
-        kind = self._topics.kind_of(topic)
+        kind, retained = self._topics.kind_of(topic), isinstance(incoming, Retained)
         try:
             if len(payload) > MOST_PAYLOAD:
                 self._reporter.reject("oversized")
@@ -276,9 +276,9 @@ class Node:
             elif kind == "clock":
                 self._on_beacon(last_level(topic), _decode_beacon(payload))
             elif kind == "control":
-                self._on_control(_decode_control(payload) if payload else None)
+                self._on_control(_decode_control(payload) if payload else None, retained)
             elif kind == "part" and payload:
-                self._member.on_part(_decode_part(payload))
+                self._member.on_part(_decode_part(payload), retained)
             elif kind == "fetch":
                 self._on_fetch(json.decode(payload, type=Fetch))
             elif topic == self._topics.ask(EVERYONE):
@@ -315,8 +315,8 @@ class Node:
             self._echo = beacon.clock
         self._member.on_beacon(sender, beacon)
 
-    def _on_control(self, control: Control | None) -> None:
-        if (polled := self._member.on_control(control)) is None:
+    def _on_control(self, control: Control | None, retained: bool) -> None:
+        if (polled := self._member.on_control(control, retained)) is None:
             self._reporter.reject("foreign")
         elif polled:
             self._reporter.status_at = 0

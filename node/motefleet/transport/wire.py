@@ -107,6 +107,8 @@ class Part(Struct, frozen=True, omit_defaults=True, kw_only=True):
     """Where targets move: the nodes whose clock beacons count."""
     standing: bool = False
     """Whether the run is meant to outlast its launcher."""
+    launched: float = 0
+    """The Unix time of the launch, where targets move. It tells the later of two runs."""
     revision: int = 0
     """Grows with each update of the run."""
     since: float = 0
@@ -123,6 +125,7 @@ class Revision(Struct, frozen=True, omit_defaults=True, kw_only=True):
     key: int
     revision: int = 0
     standing: bool = False
+    launched: float = 0
     journal: bool = False
     simulated: bool = True
     """Whether the readings are the scenario's, and not from drivers."""

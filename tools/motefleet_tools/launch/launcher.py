@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, suppress
 from math import inf
 from pathlib import Path
 from secrets import randbelow
-from time import monotonic
+from time import monotonic, time
 
 from msgspec.structs import replace
 
@@ -144,7 +144,9 @@ class Launcher:
         about = Revision(key=1 + randbelow(999_999), journal=self._journal, document={})
         if world is not None:
             standing = self._detach or self._allow_missing or world.ticks == FOREVER
-            about = replace(about, standing=standing, simulated=self._simulated)
+            about = replace(
+                about, standing=standing, simulated=self._simulated, launched=round(time())
+            )
             about = revision_of(scenario, about)
         monitor = Monitor(self._state, about, address, topics, self._hosted, self._out)
         fleet.callback(monitor.session.close)

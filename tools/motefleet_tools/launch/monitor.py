@@ -37,6 +37,7 @@ from motefleet_tools.timeline.state import FleetState
 
 _FIRST_POLL_S = 1.0
 _LAST_POLL_S = 8.0
+_TAKE_OVER_S = 0.2
 _LEAD_S = 0.5  # moving targets start this long after the "go", so that all nodes have it
 _MOST_STALE_STATUSES = 5
 _MOST_REMEMBERED = 10_000
@@ -291,7 +292,10 @@ class Monitor:
         last, about = self.presence.statuses.get(node), self._parts.about
         if self.follower is not None:
             self.follower.census.note(node, status.key)
-        if status.key not in (0, self._key) or not self._is_current(node, status, last):
+        if status.key not in (0, self._key):  # a word that is not retained takes the node over
+            self._poll_at = min(self._poll_at, now + _TAKE_OVER_S)
+            return
+        if not self._is_current(node, status, last):
             return
         self._absent.pop(node, None)
         if node not in self._ended:

@@ -11,9 +11,10 @@ from msgspec.structs import replace
 
 from motefleet.errors import InputError
 from motefleet.model.addresses import name_of, node_address
+from motefleet.runtime.params import Ask
 from motefleet.transport.broker import Broker
 from motefleet.transport.session import Refused, Session
-from motefleet.transport.topics import Topics, last_level
+from motefleet.transport.topics import LAUNCHER, Topics, last_level
 from motefleet.transport.wire import PROTOCOL, UNREADABLE, Control, Status
 from motefleet_tools.launch.parts import Parts, clear_broker, revision_of, send_ended
 from motefleet_tools.launch.standing import StandingRun
@@ -37,7 +38,8 @@ class Reach(NamedTuple):
 def stop_run(run: StandingRun, broker: Broker, topics: Topics) -> Reach:
     nodes = [node_address(name) for name in restore(run.document, "the run").nodes]
     word = json.encode(Control(protocol=PROTOCOL, key=run.key, serial=_LAST_SERIAL, phase="stop"))
-    with _session(broker, topics) as session:
+    launcher = run.launcher and _launcher_answers(broker, topics)
+    with _session(broker, topics, topics.status("+")) as session:
         done = _confirmed(
             session,
             run.statuses,
@@ -46,8 +48,8 @@ def stop_run(run: StandingRun, broker: Broker, topics: Topics) -> Reach:
         )
         away = [node for node in nodes if node not in done]
         clear_broker(session, topics, run.about, nodes, away)
-        if not run.launcher:
-            session.publish(topics.control, b"")
+        if not launcher:
+            session.publish(topics.control, b"", retain=True)
     return Reach([name_of(node) for node in nodes if node in done], [*map(name_of, away)])
 
 
@@ -84,7 +86,7 @@ def update_run(
             elif node in nodes:
                 parts.send(session, node)
 
-    with _session(broker, topics) as session:
+    with _session(broker, topics, topics.status("+")) as session:
         done = _confirmed(
             session,
             run.statuses,
@@ -102,10 +104,23 @@ def _may_have_estimated(status: Status | None, since: float) -> bool:
     return bool(status.report.notices or status.report.values)
 
 
+def _launcher_answers(broker: Broker, topics: Topics) -> bool:
+    """A broker that restores retained messages from its disk may show one that is long dead."""
+    with _session(broker, topics, topics.answer(LAUNCHER)) as session:
+        deadline, asked = monotonic() + _AGAIN_S, False
+        while monotonic() < deadline:
+            if session.poll(_POLL_S):
+                return True
+            if session.connected and not asked:
+                asked = True
+                session.publish(topics.ask(LAUNCHER), json.encode(Ask("stop")))
+    return False
+
+
 @contextmanager
-def _session(broker: Broker, topics: Topics) -> Iterator[Session]:
+def _session(broker: Broker, topics: Topics, topic: str) -> Iterator[Session]:
     client_id = topics.client_id(f"operator/{os.urandom(4).hex()}")
-    with closing(Session(broker, client_id, [topics.status("+")])) as session:
+    with closing(Session(broker, client_id, [topic])) as session:
         try:
             yield session
         except Refused as refusal:

@@ -65,6 +65,7 @@ class Parts:
                 key=about.key,
                 journal=about.journal,
                 standing=about.standing,
+                launched=about.launched,
                 revision=about.revision,
                 since=about.since.get(node, 0),
                 scenario="" if node in hosted else text,

@@ -98,6 +98,7 @@ class _Search:
         self._topics = topics
         self._control: Control | None = None
         self._announced: Revision | None = None
+        self._asked_launcher = False
         self._asked: set[str] = set()
         self.statuses: dict[str, Status] = {}
         self.copies: dict[str, bytes] = {}
@@ -119,8 +120,11 @@ class _Search:
                 self.copies[node] = bytes(backlog.messages[0])
 
     def questions(self) -> list[tuple[str, bytes]]:
-        if self._control is not None and not self._outdated():
+        """To the launcher and the nodes in turn, since a broker may keep a dead launcher's word."""
+        if self._control is not None and not self._asked_launcher and not self._outdated():
+            self._asked_launcher = True
             return [(self._topics.ask(LAUNCHER), json.encode(Ask("scenario")))]
+        self._asked_launcher = False
         self._asked |= set(sorted(self.statuses)[:_MOST_ASKED])
         fetch = json.encode(Fetch("scenario"))
         return [(self._topics.fetch(node), fetch) for node in self._asked - self.copies.keys()]
