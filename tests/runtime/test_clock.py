@@ -46,6 +46,29 @@ def test_only_a_node_of_the_run_sets_the_clock_and_only_forward(sender, key, say
     assert clock.now(10) == shows
 
 
+@pytest.mark.parametrize("claims", [[1e9], range(20, 9999, 10)])
+def test_one_node_cannot_send_the_others_to_the_end_of_the_run(claims):
+    clock = running()
+    for claim in claims:
+        clock.on_beacon(10, "b", Beacon(key=7, clock=claim))
+    assert clock.now(10) <= 10 + 2 * LEASE_S
+    assert clock.difference < -9000
+    clock.on_beacon(10, "c", Beacon(key=7, clock=5000))
+    assert clock.now(10) == 5000
+
+
+def test_after_a_power_cut_or_a_sleep_one_node_may_know_better_once():
+    rejoined, slept = new(), running()
+    rejoined.join(Moment(0, boot="two"), STORED)
+    exchange({"a": rejoined}, 0, 5)
+    slept.on_time_of_day(Moment(1, EPOCH + 1))
+    slept.on_time_of_day(Moment(2, EPOCH + 30_000))
+    for clock in (rejoined, slept):
+        for claim in (30_000, 60_000):
+            clock.on_beacon(10, "b", Beacon(key=7, clock=claim))
+        assert clock.now(10) == 30_000
+
+
 @pytest.mark.parametrize("launcher", [5, 35])
 def test_a_launcher_that_slept_or_leapt_does_not_move_the_clock(launcher):
     clock = running()

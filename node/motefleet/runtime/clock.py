@@ -7,6 +7,9 @@ monotonic time in seconds.
 - A node that joins asks for the time. If nobody knows, all that ask start from the greatest lease
   that any of them has stored. A lease is a time that its node had not reached, so the clock may
   leap forward after a power cut but does not run backwards.
+- A node whose clock has been compared with this one cannot later be far ahead, unless it is wrong
+  or lies. So all such nodes together move this clock by two leases, plus drift, and further only
+  as far as a majority says. Any other node may know how long the power was off, and is believed.
 - The time of day is the clock plus `epoch`. Beacons spread the one most recently worked out.
 """
 
@@ -26,6 +29,7 @@ LEAP_S = 1.0
 """A difference between two clocks that is neither drift nor the network's delay."""
 _ASKING_S = 3.5  # a running node may take 2 s to find a restarted broker, and 1 s to answer
 _FRESH_S = 0.25
+_MOST_DRIFT = 0.02
 
 
 class Moment(Struct, frozen=True):
@@ -77,6 +81,13 @@ class RunClock:
         self._send_at = self._settle_at = inf
         self._correct_at = -inf
         self._joining = False
+        self._unheard: set[str] = set()
+        """The nodes whose clocks it has not followed since it joined, or its machine slept."""
+        self._claims: dict[str, float] = {}
+        """The offsets that it has not believed, by node."""
+        self._taken = 0.0
+        """How far single nodes have moved it, plus the drift that was possible before its start."""
+        self._wall_offset: float | None = None
 
     @property
     def running(self) -> bool:
@@ -103,6 +114,7 @@ class RunClock:
 
     def join(self, now: Moment, stored: StoredClock | None) -> None:
         """Find the time of a run that is under way."""
+        self._unheard = set(self.fleet)
         if stored is not None and (clock := stored.reading(now)) is not None:
             self._start(now.local, clock)
             self.epoch, self._epoch_at = stored.epoch, stored.clock
@@ -113,6 +125,9 @@ class RunClock:
             self._reached, self._proposal = stored.clock, stored.clock + LEASE_S - now.local
 
     def on_time_of_day(self, now: Moment) -> None:
+        before, self._wall_offset = self._wall_offset, now.wall - now.local
+        if before is not None and self._wall_offset > before + LEASE_S:  # it may have slept
+            self._unheard = set(self.fleet)
         if self.running and now.synchronised:
             self._epoch_at = self.now(now.local)
             self.epoch = now.wall - self._epoch_at
@@ -129,8 +144,8 @@ class RunClock:
             self._on_asking(local, beacon.clock)
         elif self._joining and beacon.clock < self._reached:
             self._settle(local)  # the others have forgotten a time that this node has seen
-        else:
-            self._follow(local, beacon)
+        elif (believed := self._believed(local, sender, beacon)) is not None:
+            self._follow(local, believed)
 
     def due(self, local: float, connected: bool) -> Beacon | None:
         """The beacon to send now, if any."""
@@ -165,7 +180,7 @@ class RunClock:
     def _start(self, local: float, clock: float) -> None:
         self._offset, self._joining, self._settle_at = clock - local, False, inf
         self._send_at = local + self._turn(1) if self.fleet else inf
-        self.store_at = local
+        self.store_at, self._taken = local, _MOST_DRIFT * local
 
     def _settle(self, local: float) -> None:
         self._start(local, local + self._proposal)
@@ -180,6 +195,19 @@ class RunClock:
             self._settle_at = min(self._settle_at, local + _ASKING_S)
             if proposed >= 0:
                 self._proposal = max(self._proposal, proposed - local)
+
+    def _believed(self, local: float, sender: str, beacon: Beacon) -> Beacon | None:
+        ahead = beacon.clock - self.now(local)
+        self._claims.pop(sender, None)
+        if sender in self._unheard or not self.running:
+            self._unheard.discard(sender)
+            return beacon
+        if self._taken + ahead <= 2 * LEASE_S + _MOST_DRIFT * local:
+            self._taken += max(ahead, 0)
+            return beacon
+        self._claims[sender], self.difference = beacon.clock - local, -ahead
+        agreed = sorted(self._claims.values(), reverse=True)[len(self.fleet) // 2 :]
+        return Beacon(key=self._key, clock=local + agreed[0]) if agreed else None
 
     def _follow(self, local: float, beacon: Beacon) -> None:
         if not self.running:
