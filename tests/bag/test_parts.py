@@ -20,6 +20,7 @@ from motefleet_tools.bag.writer import new_label
 from motefleet_tools.cli.app import run
 from motefleet_tools.formats.bag_parts import parts_of
 from motefleet_tools.formats.text import InputWarning
+from motefleet_tools.result.tables import read_estimates
 from tests.bag.bags import MOVING, simulated
 from tests.bag.test_bag_files import check_with_mcap
 
@@ -100,6 +101,20 @@ def test_commands_take_a_bag_without_its_first_part(split, command, capsys, monk
     (split / "run.mcap").unlink()
     assert run(command.format(split / "run.mcap").split()) == 0
     assert "its first 2 s are missing" in capsys.readouterr().err
+
+
+def test_readings_come_from_a_bag_whose_first_part_is_empty(split):
+    (split / "run.mcap").write_bytes(b"")
+    assert run(["sim", "tracking-moving", f"readings:={split}"]) == 0
+
+
+def test_another_algorithm_begins_where_the_bag_does_and_writes_its_tracks(split):
+    (split / "run.mcap").unlink()
+    out = split.with_name("out")
+    assert run(["replay", str(split), "--algo", "dsa", "--out", str(out)]) == 0
+    times = [estimate.t for estimate in read_estimates(out / "tracks.csv")]
+    assert min(times) < 1 < 3 < max(times) < 5
+    assert json.loads((out / "result.json").read_text())["metrics"].get("coverage_pct") is None
 
 
 def test_a_part_that_a_power_cut_ended_or_left_empty_costs_only_its_own_messages(tmp_path, capsys):

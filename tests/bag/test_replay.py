@@ -267,6 +267,16 @@ def test_another_algorithm_gets_the_recorded_detections(tmp_path):
         assert {*estimate.sensors} <= {*other.world.visible[tick][estimate.target]}
 
 
+@pytest.mark.parametrize("real", [False, True])
+def test_real_readings_of_a_long_run_are_not_scored_against_a_made_up_world(tmp_path, real):
+    keys = MOVING | {"duration": "forever", "cycles": 300}
+    scenario, short = load("tracking-moving", keys), load("tracking-moving", MOVING)
+    options = {"parts": short.parts(None), "real": True} if real else {}
+    outcome = WhatIf(simulated(tmp_path / "a", scenario, **options), "dsa").run()
+    assert outcome.tracks.estimates
+    assert (outcome.result.metrics.rms_error is None) == real
+
+
 @pytest.mark.parametrize(
     "options",
     [

@@ -99,7 +99,7 @@ def _what_if(
     if out is not None and out.is_dir() and out.samefile(bag.path.parent):
         raise InputError(f"--out: {out} holds the bag; choose another folder")
     check_seconds("--timeout", timeout)
-    simulation = WhatIf(bag, algo, split_overrides(keys), timeout)
+    simulation = WhatIf(bag, algo, split_overrides(keys), timeout, out)
     return running.present(
         lambda: run_and_save(simulation.scenario, simulation.run, out), out, as_json
     )

@@ -61,11 +61,11 @@ def _of_sensors(log: Log, sensors: Collection[str], path: Path) -> Log:
 
 
 def _bag_at(path: Path) -> Path | None:
-    path, first = bag_name(path), next(iter(parts_of(path)), None)
-    if first is None or not first.is_file() or is_ros_bag(first):
-        return None
-    with first.open("rb") as file:
-        return path if file.read(len(_MCAP)) == _MCAP else None
+    for part in filter(Path.is_file, parts_of(path)):  # a power cut may have left some empty
+        with part.open("rb") as file:
+            if file.read(len(_MCAP)) == _MCAP:
+                return None if is_ros_bag(part) else bag_name(path)
+    return None
 
 
 def warn_of_heights(settings: Moving, field: Field, place: str) -> None:
