@@ -12,6 +12,7 @@ OTHERS = ["alerts/b", "client/b", "status/a", "ask/a", "part/a", "sense/b", "con
 OTHERS += ["track/t/radio", "link/a/radio", "journal/a", "scenario", "ask/@all", "fetch/a"]
 OTHERS += [f"{kind}/{name}" for kind in ("clock", "backlog") for name in ("a", "radio")]
 OTHERS += ["status/radio", "journal/radio", "part/radio", "fetch/radio"]
+OTHERS += ["scenario/radio", "control/radio", "track/radio", "shortage/radio", "link/radio"]
 
 
 def fleet_with(folder, scripts, more=""):

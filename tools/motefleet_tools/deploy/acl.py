@@ -8,12 +8,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from motefleet.model.addresses import node_address
+from motefleet.transport.names import KINDS
 from motefleet.transport.topics import EVERYONE, LAUNCHER, ROOT, Topics
 
 _TOPICS = Topics("RUN")
 _RETAINED = ("control", "scenario", "part", "status", "client")
-_NOT_FOR_SCRIPTS = ("status", "journal", "clock", "backlog", "part", "fetch")
-"""With these under its own name, a script would pass for a sensor, and could set the clock."""
+_FOR_SCRIPTS = ("client", "log", "ask", "answer", "sense", "task")
+"""With the other kinds under its own name, a script would pass for a sensor or the operator."""
 
 
 class Permissions(NamedTuple):
@@ -56,7 +57,7 @@ def script_permissions(name: str, drives: Iterable[str]) -> Permissions:
     t, run = _TOPICS, f"{ROOT}/{_TOPICS.run}"
     read = [t.control, t.scenario, f"{run}/+/+", t.all_of("track"), t.all_of("shortage")]
     write = [f"{run}/+/{node_address(name)}", *(t.sense(node_address(s)) for s in drives)]
-    deny = [f"{run}/{kind}/{node_address(name)}" for kind in _NOT_FOR_SCRIPTS]
+    deny = [f"{run}/{kind}/{node_address(name)}" for kind in KINDS if kind not in _FOR_SCRIPTS]
     return Permissions(_in_any_run(read), _in_any_run(write), _in_any_run(deny))
 
 
