@@ -1,4 +1,6 @@
+from itertools import combinations
 from math import cos, sin
+from random import Random
 
 import numpy as np
 import pytest
@@ -36,3 +38,17 @@ def test_the_quality_is_the_least_singular_value_of_the_bearings_or_of_the_sprea
         assert quality == pytest.approx(min(bearings, spread) + 0.01)
         leaving = Geometry(places, (1, 2), (99, 2)).quality(list(places))
         assert leaving == pytest.approx(quality * 0.3 ** len(points))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_best_swap_is_the_best_of_all_sets_that_differ_in_one_sensor(seed):
+    rng = Random(seed)
+    places = {name: Placement((rng.uniform(-6, 6), rng.uniform(-6, 6)), 10) for name in "fabcxyz"}
+    geometry = Geometry(places, (0, 0), (1, 0))
+    near = [set(s) for s in combinations("abcxyz", 3) if len(set(s) & set("abc")) == 2]
+    swap = geometry.best_swap("f", "abc", "xyz")
+    assert set(swap) in near
+    assert geometry.quality(["f", *swap]) == pytest.approx(
+        max(geometry.quality(["f", *each]) for each in near)
+    )
+    assert geometry.best_swap("f", "abc", "") == list("abc")

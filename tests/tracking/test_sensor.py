@@ -1,6 +1,7 @@
 """The rules of one sensor: whom it detects, whom it serves, and what it tells their managers."""
 
 import pytest
+from msgspec.structs import replace
 
 from motefleet.sensing.reading import Reading
 from motefleet.tracking.config import Timeouts
@@ -8,7 +9,7 @@ from motefleet.tracking.detections import Detections
 from motefleet.tracking.messages import Detection, Lost, Readings
 from motefleet.tracking.sensor import Claim, Sensor
 from motefleet.tracking.tasking import Task, TaskQueue
-from tests.tracking.nodes import config_of, context_of, sent
+from tests.tracking.nodes import PLACES, config_of, context_of, sent
 
 ASK, SPARE, WITHDRAW = Task(True), Task(True, spare=True), Task(False)
 
@@ -162,3 +163,16 @@ def test_a_relayed_reading_waits_for_its_tick():
         sensor.act()
         assert [r.t for _, message in sent(context, Readings) for r in message.readings] == times
     assert (sensor.activity.count, sensor.activity.rate) == (6, 2.94)
+
+
+@pytest.mark.parametrize("moved", [False, True])
+def test_a_sensor_that_is_moved_tells_its_managers_at_once(moved):
+    context = context_of()
+    sensor = Sensor(context, 1)
+    sensor.learn("t", Claim(1, "b"))
+    sensor.sense(0, [reading(0)])
+    sent(context)
+    context.config = replace(context.config, placement=PLACES["d"])
+    sensor.reconfigure(moved)
+    told = [(to, report.placement) for to, report in sent(context, Detection)]
+    assert told == [("b", PLACES["d"])] * moved

@@ -249,3 +249,14 @@ def test_a_known_peer_always_has_room():
         False,
         True,
     )
+
+
+def test_peers_that_are_idle_cost_a_flush_nothing(monkeypatch):
+    a, b, looked_at = make(), make(), []
+    assert a.deadline == inf
+    a.send("peer", Raw(b"1"))
+    carry(a, b, 0)
+    carry(b, a, 1)
+    a.flush(1)
+    monkeypatch.setattr(Link, "_frame", lambda _self, peer, _now: looked_at.append(peer))
+    assert (a.flush(2), looked_at) == ([], [])
