@@ -122,3 +122,12 @@ def test_the_page_has_the_pictures_palette():
     css = (files("motefleet_tools.dashboard") / "static" / "viewer.css").read_text(encoding="utf-8")
     for name in ("blue", "orange", "green", "pink", "sky", "yellow", "vermillion", "grey", "ink"):
         assert f"--{name}: {getattr(style, name.upper())};" in css
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_a_long_run_says_that_it_counts_no_messages(report, monkeypatch, long):
+    monkeypatch.setattr("motefleet_tools.bag.run._LONG_S", 0 if long else 3600)
+    page = report("moving")
+    expect(page.get_by_text("are not counted")).to_be_visible(visible=long)
+    expect(page.locator("#rate")).to_be_visible(visible=not long)
+    assert fact(page, "sessions").inner_text().isdigit() != long

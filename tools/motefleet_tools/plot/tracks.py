@@ -32,9 +32,9 @@ def draw_tracks(world: World, tracks: Tracks, result: Result) -> Figure:
     living = [at for name, at in field.sensors.items() if name not in result.dead]
     dead = [at for name, at in field.sensors.items() if name in result.dead]
     if living:
-        axes.scatter(*_columns(living), s=12, c="white", ec=style.GREY, label="sensor")
+        axes.scatter(*_columns(living), s=12, c="white", ec=style.GREY, zorder=3, label="sensor")
     if dead:
-        axes.scatter(*_columns(dead), s=26, c=style.VERMILLION, marker="x", label="dead")
+        axes.scatter(*_columns(dead), s=26, c=style.VERMILLION, marker="x", zorder=3, label="dead")
     crowded = len({name for name, _, _ in estimated}) > _MOST_LABELS
     if true:
         look = {"lw": 1.2, "alpha": 0.5} if crowded else {"lw": 3.5, "alpha": 0.6}

@@ -93,5 +93,10 @@ class Viewer {
   const recording = JSON.parse(byId("recording").textContent);
   const viewer = new Viewer(recording === null);
   if (recording === null) listen(viewer);
-  else viewer.hear(recording);
+  else {
+    const counted = recording.frames.some((frame) => frame.messages !== null);
+    byId("traffic").hidden = byId("talks").hidden = !counted;
+    byId("uncounted").hidden = counted;
+    viewer.hear(recording);
+  }
 }

@@ -33,7 +33,7 @@ class Panels {
       progress,
       ["nodes up", `${up}/${view.nodes.length}`],
       ["messages", messages === undefined ? "–" : messages < 1e5 ? figure(messages) : brief(messages)],
-      ["sessions", figure(view.held)],
+      ["sessions", messages === undefined ? "–" : figure(view.held)],
     ];
   }
 
