@@ -1,11 +1,11 @@
-from itertools import combinations
+from itertools import combinations, permutations
 from random import Random
 
 import networkx as nx
 import pytest
 
 from motefleet.algorithms.abt import Abt, AddLink, Backtracking, Nogood, Ok
-from motefleet.model import Different, Finite, Problem, Subsets, Variable
+from motefleet.model import Different, Finite, Problem, Subsets, Table, Variable
 from motefleet.model.view import local_views
 from motefleet_tools.api import InputError, load, simulate
 from motefleet_tools.conformance import check
@@ -36,6 +36,22 @@ def test_a_jump_passes_an_agent_that_is_not_needed():
     d = started("d", ["ad", "bd", "cd"])
     sent = answer(d, ("c", Ok(1)), ("b", Ok(1)), ("a", Ok(0)))
     assert sent[0] == ("b", Nogood(1, {"a": 0}))
+
+
+@pytest.mark.parametrize("keep", ["relevant", "all"])
+def test_of_a_nogood_and_a_constraint_the_one_that_ends_earlier_is_the_reason(keep):
+    """Both rule out the only value of d."""
+    variables = [Variable(n, Finite((0,))) for n in "abcde"]
+    for ruled, stored in permutations(["a", "b", "c", "ab", "ac", "bc"], 2):
+        rule = Table((*ruled, "d"), (), default=None)
+        problem = Problem(variables, [rule, Table(("d", "e"), ())])
+        view = local_views(problem, {n: n for n in "abcde"}, 1, "abcde")["d"]
+        d = Abt(view, Backtracking(keep=keep), Random(1))
+        list(d.start())
+        sent = answer(d, *((n, Ok(0)) for n in ruled), ("e", Nogood(0, dict.fromkeys(stored, 0))))
+        *rest, culprit = min(ruled, stored, key=lambda names: names[::-1])
+        first = next(pair for pair in sent if isinstance(pair[1], Nogood))
+        assert first == (culprit, Nogood(0, dict.fromkeys(rest, 0))), (ruled, stored)
 
 
 def test_a_stranger_in_a_nogood_is_asked_for_a_link():

@@ -63,6 +63,16 @@ def test_a_session_from_first_word_to_last():
     assert [agents[name].value for name in "abc"] == [1, 0, 1]
 
 
+@pytest.mark.parametrize("growth", GROWTHS)
+def test_an_agent_that_can_mend_its_conflicts_with_lower_ones_alone_holds_no_session(growth):
+    path = Problem([Variable(n, Finite((0, 1, 2))) for n in "abc"], map(Different, pairwise("abc")))
+    agents = agents_of(Apo, path, {"a": 0, "b": 0, "c": 1}, growth=growth)
+    opening, *rest = transcript_of(agents)
+    assert opening == "a>b:init b>a:init b>c:init c>b:init"
+    assert {word.partition(":")[2] for line in rest for word in line.split()} == {"ok?"}
+    assert [agents[name].value for name in "abc"] == [0, 2, 1]
+
+
 def test_apo_flow_never_lists_a_domain(monkeypatch):
     scenario = load("tracking", {"range": 60, "targets": 60})
     assert max(len(v.domain.items) for v in scenario.problem.variables.values()) > 35

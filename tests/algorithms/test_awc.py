@@ -186,6 +186,24 @@ def test_choices_and_resolvents_agree_with_listing_the_sets():
     assert 50 < dead_ends < 250
 
 
+def test_where_only_single_items_are_banned_a_set_is_chosen_without_search():
+    for seed in range(20):
+        rng, meter = Random(seed), Meter()
+        domain = Subsets(tuple("abcdefghijkl"), 4)
+        prices = {item: rng.randint(1, 3) for item in domain.items}
+        bans = [Ban((item,), ()) for item, price in prices.items() for _ in range(price)]
+        chosen = Chooser(domain, meter, rng).choose([], bans, ())
+        assert sum(map(prices.get, chosen)) == sum(sorted(prices.values())[:4])
+        assert meter.checks == 12 + 12 + 4  # each item, each price, and each item that is taken
+
+
+def test_of_equally_good_sets_it_keeps_the_most_of_the_one_it_holds():
+    domain = Subsets(tuple("abcdefgh"), 3)
+    chooser, ban = Chooser(domain, Meter(), Random(1)), Ban(("a",), ())
+    chosen = {frozenset(chooser.choose([ban], [], ("a", "b", "c"))) for _ in range(60)}
+    assert chosen == {frozenset(("b", "c", other)) for other in "defgh"}
+
+
 @EACH
 @pytest.mark.parametrize("net", [{}, {"jitter": 5}], ids=["in step", "jitter"])
 def test_agrees_with_a_sat_solver(algorithm, net, scale):

@@ -156,6 +156,18 @@ def test_who_moves_against_a_smaller_an_equal_and_a_greater_gain(variant, name, 
         assert moves / 200 == pytest.approx(chance, abs=0.1 if 0 < chance < 1 else 0)
 
 
+def test_only_a_change_here_or_next_door_costs_checks():
+    agents = agents_of(coloring(nx.lollipop_graph(4, 8), 3))
+    course = [
+        (values(agents), {name: agent.meter.checks for name, agent in agents.items()})
+        for _ in cycles(agents, 60)
+    ][30:]
+    still = {name for name in agents if len({held[name] for held, _ in course}) == 1}
+    calm = {name for name in still if still >= agents[name].view.neighbors.keys()}
+    assert len(calm) >= 5
+    assert calm == {name for name in agents if course[5][1][name] == course[-1][1][name]}
+
+
 def test_each_component_ends_by_itself():
     graph = nx.disjoint_union_all([nx.path_graph(9), nx.empty_graph(2), nx.complete_graph(4)])
     *_, last = cycles(agents_of(coloring(graph, 3)), 100)

@@ -1,10 +1,12 @@
 """Max-sum: exact on trees, and near the optimum on graphs with loops."""
 
 from itertools import pairwise, product
+from math import log
 from statistics import geometric_mean
 
 import pytest
 
+from motefleet.algorithms.max_sum import agent
 from motefleet.model import Different, Finite, Problem, Table, Variable
 from motefleet_tools.api import InputError, load
 from tests.algorithms.cost_problems import changes, connected, course, run, scorer
@@ -36,6 +38,19 @@ def test_undamped_it_crosses_a_chain_at_one_hop_a_cycle():
     assert outcome.result.assignment == {name: 1 - i % 2 for i, name in enumerate(names)}
     # The costs' scale has to cross it first.
     assert 19 <= outcome.result.metrics.cycles <= 2 * 19 + 2
+
+
+@pytest.mark.parametrize("damping", [0.5, 0.8])
+@pytest.mark.parametrize("cost", [1, 1e4, 1e18])
+def test_it_falls_silent_once_its_messages_are_within_the_tolerance(damping, cost):
+    """a's message has `cost` to go, and keeps a share of the gap in each cycle."""
+    pair = [Variable(name, Finite((0, 1))) for name in "ab"]
+    problem = Problem(pair, [Different(("a", "b"), 1), Table(("a",), (((0,), cost),))])
+    outcome = run("max-sum", problem, {"algo.damping": damping})
+    tolerance = max(agent._TOLERANCE * agent._PREFERENCE, agent._ROUNDING * agent._PENALTY * cost)
+    assert outcome.ending.quiet
+    assert outcome.result.assignment == {"a": 1, "b": 0}
+    assert 0 <= outcome.result.metrics.cycles - log(tolerance / cost, damping) <= 5
 
 
 def test_it_is_within_three_percent_of_the_optimum(scale):

@@ -1,6 +1,8 @@
 """The tree that the agents build, whatever the order in which their messages arrive."""
 
 from collections import deque
+from itertools import combinations
+from math import prod
 from random import Random
 
 import networkx as nx
@@ -9,6 +11,7 @@ from networkx.algorithms.approximation import treewidth_min_fill_in
 
 from motefleet.algorithms import Parameters
 from motefleet.algorithms.pseudotree.agent import TreeAgent
+from motefleet.algorithms.pseudotree.elimination import eliminate, separators
 from motefleet.model import Different, Finite, Problem, Variable
 from motefleet.model.view import local_views
 
@@ -68,3 +71,30 @@ def test_it_is_about_as_narrow_as_networkx_makes_it(graph):
 @pytest.mark.parametrize("shape", [nx.path_graph, nx.cycle_graph, nx.star_graph])
 def test_messages_grow_about_as_the_graph_does(shape):
     assert build(shape(500))[2] < 20 * 500
+
+
+def test_the_variable_that_adds_the_fewest_edges_and_then_has_the_least_table_goes_next():
+    for seed in range(30):
+        rng, graph = Random(seed), nx.relabel_nodes(nx.gnm_random_graph(14, 30, seed), str)
+        sizes = {name: rng.randint(2, 4) for name in graph}
+        for name, separator in list(eliminate(graph.adj, sizes, rng)):
+            added = {
+                n: [e for e in combinations(graph[n], 2) if e not in graph.edges] for n in graph
+            }
+            scores = {n: (len(added[n]), prod(map(sizes.get, graph[n]))) for n in graph}
+            assert (scores[name], separator) == (min(scores.values()), set(graph[name])), seed
+            graph.add_edges_from(added[name])
+            graph.remove_node(name)
+        assert not graph
+
+
+def test_large_tables_get_several_tries_whatever_the_order_of_the_graph():
+    def entries(found):
+        return sum(6 ** (1 + len(above)) for above in dict(found).values())
+
+    graph = dict(nx.relabel_nodes(nx.grid_2d_graph(7, 7), str).adj)
+    sizes = dict.fromkeys(graph, 6)
+    tries = [entries(eliminate(graph, sizes, Random(attempt))) for attempt in range(4)]
+    tree = separators(graph, sizes)
+    assert entries(tree) <= min(tries) < tries[0]
+    assert separators(dict(reversed(graph.items())), sizes) == tree

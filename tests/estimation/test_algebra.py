@@ -109,6 +109,29 @@ def test_a_reading_beyond_the_gate_or_from_a_faulty_sensor_changes_nothing(error
     assert result.cost == exactly(0 if left_out else 16 - log(result.innovations[0][2]) / 2)
 
 
+@pytest.mark.parametrize("vagueness", [1, 500, 5000])
+@pytest.mark.parametrize("sensor", [(-2, 1), (5, -3)])
+def test_the_curvature_of_a_range_adds_the_variance_of_a_second_order_filter(sensor, vagueness):
+    one = channel(*sensor)
+    belief = belief_of([one], height=0.0)
+    belief.gaussian.scale([sqrt(vagueness)] * 2 + [1] * 5)
+    belief.gaussian.mean[:2] = 3, 4
+    mean, p = np.array(belief.gaussian.mean), matrix(belief.gaussian)
+    h, away = gradient(lambda state: reading_of(state, belief, one), mean), mean[:2] - sensor
+    hessian = (1 + mean[5]) * (np.eye(2) - np.outer(away, away) / (away @ away)) / hypot(*away)
+    bend, noise = np.trace(np.linalg.matrix_power(hessian @ p[:2, :2], 2)) / 2, 1.7 * 0.2**2
+    result = sweep(belief, [(2.0, one, reading_of(mean, belief, one) + 0.1, True)], 0.3)
+    variance = h @ p @ h + noise + bend
+    assert result.innovations[0][:3] == exactly((0.1, 0.01 / variance, noise / variance))
+    assert result.curved == (bend > noise) == (vagueness == 5000)
+
+    step = p @ h / variance * 0.1
+    f = np.eye(len(p))
+    f[:4, 5] = -step[:4] / (1 + mean[5] + step[5])  # a greater scale would have moved it less
+    assert result.belief.gaussian.mean == exactly(list(mean + step))
+    assert matrix(result.belief.gaussian) == exactly(f @ (p - np.outer(step, h @ p) / 0.1) @ f.T)
+
+
 def test_a_late_reading_is_of_where_the_target_was_and_counts_less():
     one = channel(-2, 1)
     belief = belief_of([one])
@@ -156,13 +179,17 @@ def test_a_mirror_image_reflects_position_velocity_and_covariance():
 
 @pytest.mark.parametrize("turn", [0, 0.7, 2])
 @pytest.mark.parametrize("contrast", [4.8, 5.2])
-def test_sensors_nearly_in_a_line_tell_its_sides_apart_if_the_noise_allows(turn, contrast):
+@pytest.mark.parametrize(("height", "z"), [(0.0, 0), (1.0, 4)])
+def test_sensors_nearly_in_a_line_tell_its_sides_apart_if_the_noise_allows(
+    turn, contrast, height, z
+):
     u, n = np.array([np.cos(turn), np.sin(turn)]), np.array([-np.sin(turn), np.cos(turn)])
     middle = (3, 4) - 5 * n + 2 * u
     points = [middle + a * u + b * n for a, b in ((-9, 0.1), (0, -0.2), (9, 0.1))]
-    row = [channel(*point) for point in points]
-    belief, there = belief_of(row, height=0.0), (3, 4) - 10 * n
-    squares = sum((hypot(*(at - (3, 4))) - hypot(*(at - there))) ** 2 for at in points)
+    row = [channel(*point, z=z) for point in points]
+    belief, there = belief_of(row, height), (3, 4) - 10 * n
+    up = z - height
+    squares = sum((hypot(*(at - (3, 4)), up) - hypot(*(at - there), up)) ** 2 for at in points)
     belief.noise["range"] = Level(squares / 0.2**2 / contrast)
     assert (find_mirror(belief, row) is None) == (contrast > 5)
 
@@ -187,6 +214,21 @@ def test_lasting_errors_add_the_covariance_of_least_squares_up_to_three_sigma(le
     biases *= min(9 * np.trace(matrix(belief.gaussian)[:2, :2]) / np.trace(biases), 1)
     scale = np.outer(offsets[0], offsets[0]) * (0.75 * 0.01) ** 2
     assert lasting.covariance(belief, channels) == exactly(cells(biases + scale))
+
+
+@pytest.mark.parametrize(("height", "spare"), [(1.0, 2), (None, 1)])
+def test_lasting_errors_are_learned_from_the_sensors_to_spare(height, spare):
+    channels = [channel(i, 0) for i in range(4)] + [channel(4, 0, "rssi")]
+    belief, squares = belief_of(channels, height), 0
+    for i, one in enumerate(channels):
+        one.lasting = 0.3 * i
+        bias = belief.gaussian.mean[belief.biases[one]] if i < 4 else 0
+        squares += (one.lasting + bias) ** 2 / (1.7 * one.model.noise**2) - lasting._CHANCE
+    lasting.learn(belief, channels[spare:])
+    assert belief.unexplained == 0
+    for _ in range(500):
+        lasting.learn(belief, channels)
+    assert belief.unexplained == exactly(squares / spare)
 
 
 def test_an_error_along_a_direction():

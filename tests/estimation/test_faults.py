@@ -4,6 +4,7 @@ from math import cos, sin
 
 import pytest
 
+from motefleet.estimation.filter import FilterConfig, TrackFilter
 from tests.estimation.sites import Site, placed, room
 from tests.support import cli
 
@@ -52,6 +53,18 @@ def test_a_sensor_that_recovers_is_taken_back():
     run = broken(room().measure(20, 0.2, 0.05), "stuck at 0", 3, 10).track()
     assert run.ever_faulty == {"a": "stuck at 0"}
     assert not run.filter.faulty
+
+
+def test_a_node_that_takes_a_track_over_leaves_out_the_same_sensor_until_it_recovers():
+    site = broken(room().measure(12, 0.25, 0.03), "reads 2 long", 2, 8)
+    track, faulty = TrackFilter(FilterConfig(0.5)), {}
+    for t, readings, sensors in site.ticks():
+        if t == 6:
+            track = TrackFilter(FilterConfig(0.5), track.state())
+        track.update(t, readings, sensors, tuple)
+        faulty[t] = list(track.faulty)
+    assert all(faulty[tick / 2] == ["a"] for tick in range(11, 18))
+    assert not track.faulty
 
 
 def test_a_second_in_the_shadow_of_a_passer_by_is_no_fault():
