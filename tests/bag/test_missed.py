@@ -54,6 +54,14 @@ def latest_t(path, kind="track"):
     return 0
 
 
+def has_caught_up(folder):
+    """Whether a restarted recorder has a journal of each node, and all that came before it."""
+    with suppress(InputError):
+        heard = {m.topic for m in Bag(folder / "run.part0001.mcap").messages(["journal"])}
+        return len(heard) == 4 and not info_of(Bag(folder)).gaps
+    return False
+
+
 def test_a_full_disk_is_told_at_once_and_costs_no_estimate_or_reading(tmp_path):
     """The disk has room again only when the nodes have stopped, so all rests on `catch_up`."""
     scenario, told = load("tracking-moving", SMALL | {"duration": 12, "rate": 4}), []
@@ -144,7 +152,7 @@ def test_the_service_follows_run_after_run_through_its_own_death(mosquitto, tmp_
                 services[0].kill()
                 services[0].wait()
                 services.append(stack.enter_context(running(command)))
-            elif len(services) == 2 and latest_t(first / "run.part0001.mcap"):
+            elif len(services) == 2 and has_caught_up(first):
                 raise KeyboardInterrupt
 
         scenario = load("tracking-moving", SMALL | {"duration": 120})
