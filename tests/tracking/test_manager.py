@@ -3,13 +3,23 @@
 from math import inf
 
 import pytest
+from msgspec.structs import replace
 
 from motefleet.algorithms.apo.on_demand import Needs
 from motefleet.model import Subsets
 from motefleet.tracking.assigned import AssignedSensors
 from motefleet.tracking.election import Election
 from motefleet.tracking.manager import Manager
-from motefleet.tracking.messages import Backup, Decline, Elected, Hello, Lost, Retry, Waiting
+from motefleet.tracking.messages import (
+    Backup,
+    Decline,
+    Elected,
+    Handover,
+    Hello,
+    Lost,
+    Retry,
+    Waiting,
+)
 from motefleet.tracking.negotiation import AmongNeighbors
 from motefleet.tracking.sensor import Claim, Sensor
 from motefleet.tracking.tasking import Task
@@ -252,3 +262,43 @@ def test_after_a_restart_a_node_disowns_the_manager_that_it_is_said_to_run():
     context = context_of()
     Election(context, Sensor(context, 1)).route(detection("b", term=4))
     assert sent(context) == [("b", Elected("t", 5, None))]
+
+
+def test_latitude_and_longitude_are_counted_from_the_managers_own_place():
+    context = context_of(degrees=(50, 0.001, 0.01, 179.99, 0.02, -0.002))
+    context.config = replace(context.config, placement=PLACES["d"])
+    tracker, context.now = Tracker("t", context, None, closed=0), 1.6
+    for sensor in "abc":
+        tracker.add(batch(sensor, 1))
+    tracker.act(THREE, "abc")
+    (estimate,) = context.notices  # 7 east and 3 south of d, and so past the date line
+    assert (estimate.latitude, estimate.longitude) == pytest.approx((49.977, -179.864), abs=1e-4)
+
+
+def test_a_manager_that_a_handover_replaces_leaves_nobody_waiting():
+    context, _, election = election_with_manager()
+    election.route(Waiting("t", "u@b"))
+    election.on_handover(Manager("t", context_of(), None).handover(term=2))
+    assert sent(context, Retry) == [("b", Retry("u", "t@a"))]
+
+
+@pytest.mark.parametrize(("dead", "rounds"), [("e", 1), ("d", 0)])
+def test_a_target_that_goes_without_negotiates_again_when_its_rivals_node_dies(dead, rounds):
+    context = context_of()
+    spares = [detection(sensor, spare=True, serving=True) for sensor in "ab"]
+    reports = (*spares, detection("c", holders=("u@e",)))
+    handover = Handover("t", 1, None, 0, reports, (), ("t", "u"), ("u@e",))
+    manager = Manager.taking_over(handover, context)
+    step(manager, context, 0.1)
+    manager.forget(dead)
+    step(manager, context, 0.2)
+    assert context.rounds == rounds
+
+
+def test_a_new_manager_waits_a_moment_for_more_sensors_before_it_chooses():
+    context = context_of()
+    manager = Manager("t", context, None)
+    step(manager, context, 0, detection("a"))
+    assert sent(context) == []
+    step(manager, context, manager.deadline)
+    assert sent(context) == [("a", Task(True))]
