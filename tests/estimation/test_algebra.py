@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from filterpy.common import Q_continuous_white_noise
 
-from motefleet.estimation import lasting
+from motefleet.estimation import lasting, updater
 from motefleet.estimation.belief import Belief, Level
 from motefleet.estimation.covariance import along, predicted
 from motefleet.estimation.mirror import Mirror, find_mirror
@@ -130,6 +130,27 @@ def test_the_curvature_of_a_range_adds_the_variance_of_a_second_order_filter(sen
     f[:4, 5] = -step[:4] / (1 + mean[5] + step[5])  # a greater scale would have moved it less
     assert result.belief.gaussian.mean == exactly(list(mean + step))
     assert matrix(result.belief.gaussian) == exactly(f @ (p - np.outer(step, h @ p) / 0.1) @ f.T)
+
+
+@pytest.mark.parametrize("error", [0.1, -0.4])
+def test_the_agility_is_taught_the_gradient_and_fisher_information_of_a_reading(error):
+    """A greater agility would have moved the track by its sensitivity, and made it vaguer."""
+    one = channel(-2, 1)
+    belief = belief_of([one])
+    belief.sensitivity = (0.2, -0.1, 0.3, 0.4)
+    mean, p = np.array(belief.gaussian.mean), matrix(belief.gaussian)
+    h = gradient(lambda state: reading_of(state, belief, one), mean)
+    variance, shift = h @ p @ h + 1.7 * 0.2**2, h[:2] @ (0.2, -0.1)
+    growth = updater._SENSITIVITY * min(h[:2] @ p[:2, :2] @ h[:2], h @ p @ h)
+
+    def likelihood(step):
+        grown = variance + step[0] * growth
+        return -((error - step[0] * shift) ** 2 / grown + log(grown)) / 2
+
+    reading = (2.0, one, reading_of(mean, belief, one) + error, True)
+    result = sweep(belief, [reading], 0.3, around=belief)
+    assert [result.agility_score] == exactly(list(gradient(likelihood, np.zeros(1))))
+    assert result.agility_information == exactly(shift**2 / variance + (growth / variance) ** 2 / 2)
 
 
 def test_a_late_reading_is_of_where_the_target_was_and_counts_less():

@@ -99,6 +99,27 @@ def test_the_search_starts_where_calibrated_ranges_cross_and_at_other_places_apa
     assert all(dist(best, other) > 0.5 for other in others)
 
 
+@pytest.mark.parametrize("loose", [False, True])
+def test_an_older_reading_may_be_further_off_and_so_may_all_while_the_fit_is_loose(loose):
+    channels = reading(CORNERS[:2], (3, 4))
+    prior = locate.vague(channels, (3, 4), 0.0, None)
+    observations = [(t, one, one.value + 1, True) for t, one in zip((0, 2), channels, strict=True)]
+    variance = prior.gaussian.variance
+    expected = []
+    for age, one in zip((2, 0), channels, strict=True):
+        unknown = age**2 * variance(2) + variance(4) + one.value**2 * variance(5)
+        path = prior.agility.value * age**3 / 3
+        expected.append((0.2**2 * (1 + 0.8**2) + path + loose * unknown) ** -0.5)
+    assert locate._errors(prior, prior, observations, loose) == pytest.approx(expected)
+
+
+def test_a_rough_position_is_where_one_range_fits_nearest_to_the_middle():
+    channels = reading([(0, 0)], (5, 0))
+    belief = locate.rough(locate.vague(channels, (4.8, 6.4), 0.0, None), channels)
+    assert dist(belief.at(0), (3, 4, 0)) < 0.1
+    assert 3 < (belief.gaussian.variance(0) + belief.gaussian.variance(1)) ** 0.5 < 10
+
+
 def test_a_descent_stops_once_it_has_arrived(monkeypatch):
     sweeps = []
     monkeypatch.setattr(locate, "sweep", lambda *a, **k: sweeps.append(1) or sweep(*a, **k))

@@ -5,7 +5,8 @@ from math import dist
 
 import pytest
 
-from motefleet.estimation import MeasurementModel, Placement
+from motefleet.errors import InputError
+from motefleet.estimation import MeasurementModel, Placement, models
 from motefleet.estimation.models import find
 from tests.estimation.sites import Site, placed, room
 from tests.estimation.test_logs import table
@@ -107,3 +108,19 @@ def test_receivers_in_a_line_do_not_guess_the_side():
     site = Site(placed((0, 0), (4, 0), (8, 0), (12, 0)), lambda t: (5, 5, 0))
     run = site.measure(3, 0.5, 1, quantity="rssi").track(tick=1)
     assert all(fix is None or abs(fix.y) < 0.1 for fix in run.fixes.values())
+
+
+@pytest.mark.parametrize(
+    ("target", "complaint"),
+    [
+        ("math:nothing", "cannot load the measurement model 'Echo'"),
+        ("math:hypot", "is not a subclass of MeasurementModel"),
+        ("builtins:int", "is not a subclass of MeasurementModel"),
+        ("motefleet.estimation:MeasurementModel", "does not define `expected`"),
+    ],
+)
+def test_a_plugin_that_is_no_model_is_refused_with_the_cause(monkeypatch, target, complaint):
+    monkeypatch.setattr(models, "entry_points", lambda _: {"echo": target, "range": target})
+    with pytest.raises(InputError, match=complaint):
+        find("Echo")
+    assert find("range") is models.Range
