@@ -134,6 +134,20 @@ def test_times_with_units_and_a_file_included_twice(visit, tmp_path):
     assert visit("{pi} {host}\n", f"{twice}Host localhost\n{twice}") == "connected"
 
 
+@pytest.mark.parametrize(
+    ("known_hosts", "config"),
+    [
+        ("*127.0.0.* {host}\n", "Match final all\nProxyCommand none\n"),
+        (
+            "pole {host}\n",
+            "Host localhost\nHostKeyAlias pole\nProxyCommand none\nProxyJump 127.0.0.1:1",
+        ),
+    ],
+)
+def test_patterns_aliases_and_a_proxy_of_none(visit, known_hosts, config):
+    assert visit(known_hosts, config) == "connected"
+
+
 def test_files_that_include_each_other(visit, tmp_path):
     said = visit("{pi} {host}\n", f"Include {tmp_path}/.ssh/config")
     assert said == f"{tmp_path}/.ssh/config:1: these files include each other without end"

@@ -37,6 +37,15 @@ class KnownHosts:
         self._revoked = {line.key for line in self._lines if line.marker == "@revoked"}
 
     def plain(self) -> str:
+        """For paramiko to check jump hosts by."""
+        return "".join(f"{line.hosts} {line.key}\n" for line in self._usable())
+
+    def trusted(self, host: str, port: int) -> list[str]:
+        """A host's plain keys. paramiko would pass over those listed under a pattern."""
+        name = entry_name(host, port)
+        return [line.key for line in self._usable() if _lists(line.hosts, name)]
+
+    def _usable(self) -> list[_Line]:
         """The lines that paramiko can read, without revoked keys."""
         from paramiko.hostkeys import HostKeyEntry, InvalidHostKey
         from paramiko.ssh_exception import SSHException
@@ -45,8 +54,8 @@ class KnownHosts:
         for marker, hosts, key in self._lines:
             with suppress(InvalidHostKey, SSHException, ValueError):  # ssh passes over them too
                 if not marker and key not in self._revoked and HostKeyEntry.from_line(f"- {key}"):
-                    kept.append(f"{hosts} {key}\n")
-        return "".join(kept)
+                    kept.append(_Line(marker, hosts, key))
+        return kept
 
     def has_revoked(self, host: str, port: int) -> bool:
         return bool(self._keys("", host, port) & self._revoked)
@@ -55,7 +64,7 @@ class KnownHosts:
         return bool(self._keys("@cert-authority", host, port))
 
     def certified(self, host: str, port: int, certificate: bytes | None) -> str:
-        """A plain line for the key in the host's certificate. Raises `Untrusted`."""
+        """The key in the host's certificate. Raises `Untrusted`."""
         if certificate is None:
             raise Untrusted("it shows no certificate")
         try:
@@ -77,14 +86,14 @@ class KnownHosts:
         names = found.valid_principals or [b"*"]
         if not any(_fits(name.decode(errors="replace"), host) for name in names):
             raise Untrusted(f"its certificate is not for the name {host}")
-        return f"{_name(host, port)} {key}\n"
+        return key
 
     def _keys(self, marker: str, host: str, port: int) -> set[str]:
         return {
             line.key
             for line in self._lines
             if line.marker == marker
-            and (_lists(line.hosts, _name(host, port)) or _lists(line.hosts, host))
+            and (_lists(line.hosts, entry_name(host, port)) or _lists(line.hosts, host))
         }
 
 
@@ -122,7 +131,7 @@ def _text(key: Any) -> str:
     return data.decode()
 
 
-def _name(host: str, port: int) -> str:
+def entry_name(host: str, port: int) -> str:
     return host if port == 22 else f"[{host}]:{port}"
 
 

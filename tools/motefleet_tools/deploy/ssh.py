@@ -23,7 +23,7 @@ from msgspec import DecodeError, Meta, Struct, json
 from motefleet.errors import InputError
 from motefleet_tools.deploy import on_host, ssh_config
 from motefleet_tools.deploy.fleet import Fleet, Host
-from motefleet_tools.deploy.known_hosts import KnownHosts, Untrusted, fetch_certificate
+from motefleet_tools.deploy.known_hosts import KnownHosts, Untrusted, entry_name, fetch_certificate
 from motefleet_tools.deploy.on_host.layout import STAMP
 
 _CONNECT_S = 10
@@ -146,16 +146,19 @@ class Remote:
         own = self._known_hosts
         keys = copy([str(own)]) if own else Path(settings["userknownhostsfile"])
         known = copies[str(keys)]
-        if known.has_revoked(name, port):
+        alias: str | None = settings.get("hostkeyalias")
+        listed = (alias, 22) if alias else (name, port)
+        trusted = known.trusted(*listed)
+        if known.has_revoked(*listed):
             self._untrusted = "its host key is marked @revoked in known_hosts"
-        elif known.has_authority(name, port):
+        elif known.has_authority(*listed):
             certificate = fetch_certificate(self._stream(config, name, port), _CONNECT_S)
             try:
-                keys = folder / "certified"
-                keys.write_text(known.certified(name, port, certificate))
+                trusted = [known.certified(*listed, certificate)]
             except Untrusted as reason:
-                keys.write_text(known.plain())
                 self._untrusted = f"known_hosts has a @cert-authority for it, but {reason}"
+        keys = folder / "trusted"
+        keys.write_text("".join(f"{entry_name(name, port)} {key}\n" for key in trusted))
         self._peer.connector.data.update(
             ssh_config_file=str(config), ssh_known_hosts_file=str(keys)
         )
@@ -166,7 +169,10 @@ class Remote:
         from pyinfra.connectors.sshuserclient.client import get_ssh_config
 
         try:
-            settings = get_ssh_config(str(config)).lookup(self._host.address)
+            parsed = get_ssh_config(str(config))  # it is cached, and serves for jump hosts too
+            look_up = parsed.lookup
+            parsed.lookup = lambda name: ssh_config.with_one_proxy(look_up(name))
+            settings = parsed.lookup(self._host.address)
             return settings["hostname"], self._host.port or int(settings.get("port", 22)), settings
         except (ValueError, SSHException) as error:
             raise HostFailed(f"cannot use ~/.ssh/config: {error}") from None

@@ -1,6 +1,7 @@
 """The user's `~/.ssh/config`, rewritten so that pyinfra reads it as OpenSSH would.
 
-pyinfra takes a file that is included twice for a loop, and fails on times with units.
+pyinfra takes a file that is included twice for a loop, and fails on times with units, on
+`Match final all` and on a proxy of `none`.
 """
 
 import glob
@@ -9,11 +10,13 @@ import re
 import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from motefleet.errors import InputError
 
 _SETTING = re.compile(r"\s*(\w+)(?:\s*=\s*|\s+)(.*?)\s*")
 _TIMES = ("serveraliveinterval", "connecttimeout")  # deploy has its own
+_PROXIES = ("proxycommand", "proxyjump")
 _MOST_DEPTH = 16  # as in OpenSSH
 
 
@@ -24,10 +27,21 @@ def flattened(known_hosts: Callable[[list[str]], Path]) -> str:
     for key, value in _settings(config, ("host", "*"), 0) if config.exists() else ():
         if key == "userknownhostsfile":
             lines.append(f"{key} {known_hosts(value.split())}")
+        elif key == "match" and value.lower().split() == ["final", "all"]:
+            lines.append("match final")
         elif key not in _TIMES:
             lines.append(f"{key} {value}")
     usual = known_hosts(["~/.ssh/known_hosts"])
     return "\n".join([*lines, "host *", f"userknownhostsfile {usual}", ""])
+
+
+def with_one_proxy(settings: dict[str, Any]) -> dict[str, Any]:
+    """Of a host's `ProxyCommand` and `ProxyJump` the first counts, and `none` stands for none."""
+    proxies = [key for key in settings if key in _PROXIES]
+    direct = proxies and (settings[proxies[0]] or "none").lower() == "none"
+    for key in proxies if direct else proxies[1:]:
+        del settings[key]
+    return settings
 
 
 def _settings(path: Path, section: tuple[str, str], depth: int) -> Iterator[tuple[str, str]]:
