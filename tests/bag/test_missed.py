@@ -6,16 +6,23 @@ import subprocess
 import sys
 from collections import defaultdict
 from contextlib import ExitStack, contextmanager, suppress
+from types import SimpleNamespace
 
 import pytest
 from mcap.reader import make_reader
+from msgspec.json import encode
 
 from motefleet.errors import InputError
+from motefleet.transport.topics import Topics
+from motefleet.transport.wire import Control
 from motefleet_tools.api import load
+from motefleet_tools.bag.capture import Capture
 from motefleet_tools.bag.info import info_of
 from motefleet_tools.bag.reader import Bag
 from motefleet_tools.bag.recorder import Recorder
 from motefleet_tools.bag.run import Run
+from motefleet_tools.bag.split_writer import SplitWriter
+from motefleet_tools.bag.writer import new_label
 from motefleet_tools.cli.app import run
 from motefleet_tools.formats.bag_parts import parts_of
 from motefleet_tools.launch.launcher import Launcher
@@ -87,6 +94,27 @@ def test_a_full_disk_is_told_at_once_and_costs_no_estimate_or_reading(tmp_path):
     assert_has_all_once(bag)
     verdict = replay(bag).verdict
     assert (verdict.identical, verdict.complete) == (True, True)
+
+
+@pytest.mark.parametrize("launcher", [False, True])
+def test_a_recorder_that_was_away_stamps_the_runs_clock_as_before(tmp_path, launcher):
+    """Readers follow the earliest stamp, so one early message would shift all that comes after."""
+    topics = Topics("r")
+    subscriber = SimpleNamespace(connected=False, publish=lambda *_: None)
+    for clock in (10, 30_000):
+        beacon = topics.clock("a"), b'{"key": 1, "clock": %d}' % clock
+        control = (
+            topics.control,
+            encode(Control(protocol=2, key=1, serial=1, phase="run", clock=clock)),
+        )
+        capture = Capture(subscriber, topics, print)
+        capture.watch.describe(1, (0, True), b'{"algorithm": "apo", "settings": {"seed": 1}}')
+        capture.take([control] * launcher)
+        capture.start(SplitWriter(tmp_path / "a.mcap", new_label("record", "r"), resume=True))
+        capture.take([beacon])
+        capture.stop()
+    messages = Bag(tmp_path / "a.mcap").messages()
+    assert {round((m.time - json.loads(m.payload)["clock"]) / 1000) for m in messages} == {0}
 
 
 def late(bag, first, last, until):

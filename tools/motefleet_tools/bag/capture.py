@@ -18,7 +18,7 @@ from motefleet.runtime.params import Ask
 from motefleet.transport.broker import Broker
 from motefleet.transport.session import Incoming
 from motefleet.transport.topics import LAUNCHER, Topics
-from motefleet.transport.wire import UNREADABLE, Beacon, Stream
+from motefleet.transport.wire import UNREADABLE, Beacon, Control, Stream
 from motefleet_tools.bag import layout
 from motefleet_tools.bag.part_reader import PartReader
 from motefleet_tools.bag.run_watch import RunWatch
@@ -163,9 +163,10 @@ class Capture:
                 now = self.now
                 if self.writer is not writer:  # which began with this message
                     continue
-            if self._lead is not None and (clock := self._clock_in(topic, payload)) is not None:
-                self._zero -= max(clock + self._lead - self.now, 0)
-                self._lead = None
+            if self._lead is not None and self._moves_on(topic, payload):
+                self._write(kept)
+                self._tend()
+                kept, now = [], self.now
             if topic != self._topics.answer(LAUNCHER):  # large, and attached
                 passed = self.streams.take(now, topic, payload)
                 self.fetched += bool(passed) and passed[0][0] != topic
@@ -185,8 +186,19 @@ class Capture:
             self._writing = writer.tend(self.now)
             if self._writing and not was_writing:
                 for topic, payload in (held := [*self.watch.held.items()]):
+                    if self._moves_on(topic, payload):
+                        writer.tend(self.now)
                     self.streams.take(self.now, topic, payload)
                 self._write(held)
+
+    def _moves_on(self, topic: str, payload: bytes) -> bool:
+        """Add the time for which the recorder was away, if this message tells it."""
+        if self._lead is None or (clock := self._clock_in(topic, payload)) is None:
+            return False
+        self._zero -= max(clock + self._lead - self.now, 0)
+        if topic != self._topics.control:  # the launcher's word may be old
+            self._lead = None
+        return True
 
     def _write(self, messages: list[Message]) -> None:
         if self.writer is not None and messages:
@@ -207,8 +219,11 @@ class Capture:
         return {layout.STREAMS: self.streams.save()}
 
     def _clock_in(self, topic: str, payload: bytes) -> float | None:
-        if self._topics.kind_of(topic) == "clock":
-            with suppress(*UNREADABLE):
+        with suppress(*UNREADABLE):
+            if topic == self._topics.control:
+                control = json.decode(payload, type=Control)
+                return control.clock if control.phase == "run" else None
+            if self._topics.kind_of(topic) == "clock":
                 beacon = json.decode(payload, type=Beacon)
                 return None if beacon.asking else beacon.clock
         return None
