@@ -108,6 +108,16 @@ def test_readings_come_from_a_bag_whose_first_part_is_empty(split):
     assert run(["sim", "tracking-moving", f"readings:={split}"]) == 0
 
 
+@pytest.mark.parametrize("command", ["bag info {}", "sim tracking-moving readings:={}"])
+def test_a_recorders_folder_stands_for_its_only_run(split, command, capsys):
+    words = command.format(split.parent).split()
+    split.rename(split.with_name("run-0001"))
+    assert run(words) == 0
+    split.with_name("run-0002").mkdir()
+    assert run(words) == 2
+    assert "several runs; name one" in capsys.readouterr().err
+
+
 def test_another_algorithm_begins_where_the_bag_does_and_writes_its_tracks(split):
     (split / "run.mcap").unlink()
     out = split.with_name("out")

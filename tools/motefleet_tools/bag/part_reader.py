@@ -154,8 +154,9 @@ class PartReader:
             raise InputError(f"{self.path}: cannot read it: {error.strerror}") from error
         if (magic := file.read(len(MCAP0_MAGIC))) != MCAP0_MAGIC:
             file.close()
-            kind = Unlabelled if MCAP0_MAGIC.startswith(magic.rstrip(b"\0")) else InputError
-            raise kind(f"{self.path}: not a bag, since it is not an MCAP file")
+            if MCAP0_MAGIC.startswith(magic.rstrip(b"\0")):
+                raise Unlabelled(f"{self.path}: not a bag, since it is empty")
+            raise InputError(f"{self.path}: not a bag, since it is not an MCAP file")
         return file
 
 

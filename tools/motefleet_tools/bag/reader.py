@@ -17,7 +17,7 @@ from motefleet_tools.bag import layout
 from motefleet_tools.bag.part_reader import PartReader, Recorded, Unlabelled
 from motefleet_tools.bag.selection import matcher
 from motefleet_tools.bag.updates import Merged, merged
-from motefleet_tools.formats.bag_parts import bag_name, parts_of, run_folders
+from motefleet_tools.formats.bag_parts import bag_name, parts_of
 from motefleet_tools.formats.text import counted, warn
 from motefleet_tools.result.result import FORMAT, Result
 from motefleet_tools.scenario.document import restore
@@ -33,10 +33,6 @@ class Bag:
         self.path = bag_name(Path(path))
         self.files = parts_of(self.path) or [self.path]
         """Those of its parts, oldest first."""
-        if not self.files[0].exists() and (runs := run_folders(Path(path))):
-            raise InputError(
-                f"{path}: it holds a folder for each run; name one, such as {runs[max(runs)]}"
-            )
         self.parts = _open_parts(self.files)
         self.label = self.parts[0].label
         self.run = self.label.run

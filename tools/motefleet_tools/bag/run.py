@@ -13,7 +13,7 @@ from motefleet.transport.topics import Topics
 from motefleet.transport.wire import PROTOCOL, Control
 from motefleet_tools.bag.in_order import in_order
 from motefleet_tools.bag.reader import Bag
-from motefleet_tools.formats.bag_parts import parts_of, run_folders
+from motefleet_tools.formats.bag_parts import parts_of
 from motefleet_tools.result import folder, tables
 from motefleet_tools.result.moving import Tracks
 from motefleet_tools.result.outcome import Ending, conclude
@@ -33,7 +33,7 @@ _LONG_S = 3600
 class Run:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        has_bag = not self.path.is_dir() or bool(parts_of(self.path) or run_folders(self.path))
+        has_bag = not self.path.is_dir() or bool(parts_of(self.path))
         self.bag = Bag(self.path) if has_bag else None
         self.topics = self.bag.topics if self.bag else Topics("folder")
         self.scenario = self._read_scenario()

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from motefleet.errors import InputError
+
 RUN_BAG = "run.mcap"
 """The bag's name in a run's folder."""
 
@@ -31,7 +33,15 @@ def parts_of(bag: Path) -> list[Path]:
 
 
 def bag_name(path: Path) -> Path:
-    return path / RUN_BAG if path.is_dir() else path
+    """A recorder's folder stands for its run, if it has only one."""
+    if not path.is_dir():
+        return path
+    if (runs := run_folders(path)) and not any(path.glob("run*.mcap")):
+        last = runs[max(runs)]
+        if len(runs) > 1:
+            raise InputError(f"{path}: it holds several runs; name one, such as {last}")
+        return last / RUN_BAG
+    return path / RUN_BAG
 
 
 def run_folder(parent: Path, number: int) -> Path:

@@ -15,7 +15,7 @@ from motefleet.tracking.messages import Estimate
 from motefleet.transport.wire import UNREADABLE
 from motefleet_tools.bag.export.store import EstimateStore
 from motefleet_tools.bag.reader import Bag
-from motefleet_tools.formats.bag_parts import parts_of, run_folders
+from motefleet_tools.formats.bag_parts import parts_of
 from motefleet_tools.formats.geo import Projection
 from motefleet_tools.formats.text import counted, warn
 from motefleet_tools.formats.units import METRES, length_unit
@@ -44,7 +44,7 @@ class Recording:
 
     def __init__(self, path: Path, origin: Projection | None, unit: str | None) -> None:
         self.path = path
-        self.bag = Bag(path) if not path.is_dir() or parts_of(path) or run_folders(path) else None
+        self.bag = Bag(path) if not path.is_dir() or parts_of(path) else None
         if self.bag is not None:
             self.files = [*self.bag.files]
             stored = self.bag.updates.document if self.bag.updates else None
