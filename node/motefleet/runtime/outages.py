@@ -18,7 +18,7 @@ class Outages:
         self._rate = rate
         self.latest: deque[Outage] = deque(maxlen=_MOST_KEPT)
         self._listened = self._heard = inf
-        self._offline = False
+        self._offline, self._starting = False, True
 
     def listened(self, now: float, connected: bool, heard: bool, echo: float | None) -> bool:
         """Say whether an outage has just ended. `echo` is when a beacon of its own was sent.
@@ -28,6 +28,9 @@ class Outages:
         before, since = self.latest[-1] if self.latest else None, min(self._heard, now)
         self._offline |= not connected
         if connected:
+            if self._starting and now < since + _LATE_ECHO_S:  # a resumed node's first connection
+                self._offline = False
+            self._starting = False
             if now > self._listened + _STALL_S and not self._offline:
                 self._add(self._listened, now, "stalled")
             elif self._offline or (echo is not None and now > echo + _LATE_ECHO_S):
