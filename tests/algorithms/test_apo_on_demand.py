@@ -6,7 +6,15 @@ from random import Random
 import networkx as nx
 import pytest
 
-from motefleet.algorithms.apo.on_demand import Defer, Needs, OnDemandApo, OnDemandApoFlow, OpenView
+from motefleet.algorithms.apo.messages import Evaluate
+from motefleet.algorithms.apo.on_demand import (
+    Defer,
+    Link,
+    Needs,
+    OnDemandApo,
+    OnDemandApoFlow,
+    OpenView,
+)
 from motefleet.model import Subsets
 
 EACH = pytest.mark.parametrize("kind", [OnDemandApo, OnDemandApoFlow])
@@ -26,13 +34,16 @@ def agents_of(kind, seen, held, priorities=None, mediators=None):
     return agents
 
 
-def mediate(agents, short):
-    """Run until silence, and return all that was sent."""
+def mediate(agents, short, lost=lambda receiver, message: False):
+    """Run until silence, and return all that was sent. A sender learns of what is lost."""
     queue, sent = deque((short, *pair) for pair in agents[short].start()), []
     while queue:
         sender, receiver, message = queue.popleft()
         sent.append((sender, receiver, message))
-        queue += ((receiver, *pair) for pair in agents[receiver].receive([(sender, message)]))
+        if lost(receiver, message):
+            queue += ((sender, *pair) for pair in agents[sender].absent(receiver))
+        else:
+            queue += ((receiver, *pair) for pair in agents[receiver].receive([(sender, message)]))
         assert len(sent) < 500
     return sent
 
@@ -78,4 +89,31 @@ def test_a_target_that_defers_to_a_higher_mediator_is_done_once_that_has_decided
     assert [(a, b, m.agents) for a, b, m in sent if isinstance(m, Defer)] == [("a", "z", ("a",))]
     assert ["".join(agent.value) for agent in agents.values()] == values
     assert [bool(agent.core) for agent in agents.values()] == [not value for value in values]
+    assert not any(agent.busy for agent in agents.values())
+
+
+@EACH
+@pytest.mark.parametrize("unanswered", [Link, Evaluate, Defer])
+def test_a_holder_that_stops_answering_keeps_its_sensors_and_nothing_is_proved(kind, unanswered):
+    mediators = {"a": "z"} if unanswered is Defer else {}
+    agents = agents_of(kind, {"a": "pq", "z": "pqrs"}, {"z": "pq"}, mediators=mediators)
+    sent = mediate(agents, "a", lambda _, message: isinstance(message, unanswered))
+    assert any(isinstance(message, unanswered) for *_, message in sent)
+    assert [(a.value, a.core, a.busy) for a in agents.values()] == [
+        ((), None, False),
+        (("p", "q"), None, False),
+    ]
+
+
+@EACH
+def test_a_target_that_defers_during_a_session_is_served_by_the_next(kind):
+    seen = {"a": "tu", "b": "tuvw", "y": "pqrs", "z": "pq"}
+    agents = agents_of(kind, seen, {"b": "tu", "y": "pq"}, mediators={"a": "z"})
+
+    def a_starts(receiver, message):
+        if (receiver, type(message)) == ("y", Evaluate):
+            mediate(agents, "a")
+
+    mediate(agents, "z", a_starts)
+    assert ["".join(agent.value) for agent in agents.values()] == ["tu", "vw", "rs", "pq"]
     assert not any(agent.busy for agent in agents.values())

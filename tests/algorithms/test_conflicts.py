@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from motefleet.algorithms import Agent, Conflicts, Parameters
-from motefleet.model import Different, Disjoint, Finite, LocalView, Subsets, Table
+from motefleet.model import Capacity, Different, Disjoint, Finite, LocalView, Subsets, Table
 from motefleet.model.view import local_views
 from motefleet_tools.conformance.instances import instance
 
@@ -95,6 +95,33 @@ def test_a_constraint_counts_once_all_its_variables_are_known():
     assert conflicts.cost(0) == 0
     conflicts.known["z"] = 1
     assert conflicts.cost(0) == 1
+
+
+def test_an_unknown_variable_hides_no_other_constraint():
+    rules = [Table(("x", name), (), default=None) for name in "abc"]
+    conflicts = conflicts_of(view_of(Finite((0, 1)), rules))
+    conflicts.known["b"] = 0
+    assert conflicts.violated(0) == [1]
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_only_those_that_hold_a_full_item_violate_its_capacity(listed):
+    sets = Subsets(tuple("pqrs"), 2)
+    rules = [
+        Capacity(tuple("xabc"), item=item, limit=n)
+        for item, n in zip("pqr", (1, 2, 3), strict=True)
+    ]
+    conflicts = conflicts_of(view_of(Finite(tuple(sets)) if listed else sets, rules))
+    conflicts.weights = [1, 2, 4]
+    for held in product(sets, repeat=3):
+        conflicts.known = dict(zip("abc", held, strict=True))
+        full = [
+            i for i, rule in enumerate(rules) if sum(rule.item in s for s in held) >= rule.limit
+        ]
+        for value in sets:
+            broken = [i for i in full if rules[i].item in value]
+            assert conflicts.violated(value) == broken
+            assert conflicts.cost(value) == sum(2**i for i in broken)
 
 
 def test_the_best_set_is_found_among_more_than_could_be_listed():

@@ -1,13 +1,15 @@
 """Max-sum: exact on trees, and near the optimum on graphs with loops."""
 
 from itertools import pairwise, product
-from math import log
+from math import inf, log
+from random import Random
 from statistics import geometric_mean
 
 import pytest
 
 from motefleet.algorithms.max_sum import agent
-from motefleet.model import Different, Finite, Problem, Table, Variable
+from motefleet.algorithms.max_sum.bids import ListedSets, cheapest_subset
+from motefleet.model import Different, Finite, Problem, Subsets, Table, Variable
 from motefleet_tools.api import InputError, load
 from tests.algorithms.cost_problems import changes, connected, course, run, scorer
 
@@ -92,3 +94,20 @@ def test_a_constraint_too_large_to_list_is_refused():
     problem = Problem([Variable(n, Finite((0, 1))) for n in names], [Table(names, (), default=1)])
     with pytest.raises(InputError, match=r"2,097,152 of the one on x0, .*; .* use .*mgm"):
         load(problem, algorithm="max-sum")
+
+
+@pytest.mark.parametrize("size", range(6))
+def test_a_margin_is_the_best_set_without_an_item_less_the_best_with_it(size):
+    domain = Subsets(tuple("pqrst"), size)
+    costs = dict(zip(domain.items, Random(size).sample(range(-20, 20), 5), strict=True))
+    sums = {items: sum(map(costs.get, items)) for items in domain}
+
+    def least(item, inside):
+        return min((cost for s, cost in sums.items() if (item in s) == inside), default=inf)
+
+    best = min(sums, key=sums.get)
+    margins = {item: least(item, False) - least(item, True) for item in costs}
+    assert cheapest_subset(size, costs) == (best, margins)
+    listed = ListedSets(domain)
+    assert listed.sums(costs) == list(sums.values())
+    assert listed.margins(listed.sums(costs), list(sums).index(best)) == (margins if size else {})
