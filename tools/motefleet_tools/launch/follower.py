@@ -73,6 +73,8 @@ class Follower:
         self._warned: set[str] = set()
         self._saved_revision = -1
         self._trouble: dict[str, set[str]] = {}
+        self._starts: dict[str, float] = {}
+        """When the run began, by each working node's status."""
 
     @staticmethod
     def filters(topics: Topics) -> list[str]:
@@ -86,10 +88,13 @@ class Follower:
 
     @property
     def over(self) -> bool:
-        """Whether the last tick has had its estimates."""
+        """Whether the last tick has had its estimates. One node's clock alone cannot end a run."""
         world = self.state.scenario.world
         assert world is not None
-        return self.t >= (world.ticks + 0.5) * world.settings.tick
+        if self.t < (end := (world.ticks + 0.5) * world.settings.tick):
+            return False
+        latest = monotonic() - end / self._rate + _PATIENCE_S
+        return 2 * sum(start > latest for start in self._starts.values()) <= len(self._starts)
 
     @property
     def replaced(self) -> str | None:
@@ -145,6 +150,7 @@ class Follower:
         if node not in self._nodes:
             return
         self.census.note(node, status.key if status else 0)
+        self._starts.pop(node, None)
         if status is not None and status.key != self.about.key:
             return
         self.streams.take(monotonic(), self._topics.status(node), payload)
@@ -152,6 +158,7 @@ class Follower:
             return
         if status.state in ("busy", "idle"):  # the first beacon may be seconds away
             self.clock.reach(monotonic(), status.t / self._rate)
+            self._starts[node] = monotonic() - status.t / self._rate
         driver = status.report.driver if status.report else None
         if driver and driver.sources and self.about.simulated:
             self._warn_once(
