@@ -1,10 +1,10 @@
 """Sensors that are stuck or always wrong."""
 
-from math import cos, sin
+from math import cos, dist, log10, sin
 
 import pytest
 
-from motefleet.estimation.filter import FilterConfig, TrackFilter
+from motefleet.estimation.filter import FilterConfig, Measurement, TrackFilter
 from tests.estimation.sites import Site, placed, room
 from tests.support import cli
 
@@ -112,3 +112,22 @@ def test_the_command_warns_of_a_faulty_sensor(tmp_path):
     keys = broken(room().measure(8, 0.2, 0.03), "stuck at 65535").write(tmp_path)
     done = cli("sim", "tracking-moving", *(f"{k}:={v}" for k, v in keys.items()), cwd=tmp_path)
     assert "left out 1 sensor, at least for a time: 'a' (stuck at 65535)" in done.stderr
+
+
+def test_a_wrong_signal_strength_is_rejected_and_the_sensors_ranges_still_count():
+    radio = {"rssi_1m": -40, "path_loss": 2, "rssi_noise": 1}
+    sensors = placed((0, 0), (10, 0), (10, 8), (0, 8), (5, -2), calibration=radio)
+    track = TrackFilter(FilterConfig(0.5, 0.05))
+    for tick in range(40):
+        t, at, measurements = tick / 2, (3 + tick / 10, 4), []
+        for name, sensor in sensors.items():
+            away = dist(sensor.position, at)
+            rssi = -40 - 20 * log10(away) - 25 * (name == "a")
+            measurements += [
+                Measurement(t, name, "range", away),
+                Measurement(t, name, "rssi", rssi),
+            ]
+        fix = track.update(t, measurements, sensors, list)
+    assert track.faulty == {}
+    assert list(track.rejected) == ["a"]
+    assert (fix.x, fix.y) == pytest.approx(at, abs=0.05)

@@ -281,7 +281,9 @@ class TrackFilter:
         witnesses = health.witnesses(agreeing, doubted)
         mirrored = find_mirror(belief, agreeing)
         confirmed = len(witnesses) >= max(needed, len(doubted)) and not mirrored
-        health.judge(doubted, belief, confirmed, self.faulty)
+        for channel in doubted:  # a sensor whose ranges are sound is not faulty for its rssi
+            beside = channel.quantity == "rssi" and (channel.sensor, "range") in self._channels
+            health.judge([channel], belief, confirmed, {} if beside else self.faulty)
         if confirmed:
             self._doubts = 0
             return
