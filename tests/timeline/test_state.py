@@ -2,7 +2,9 @@ import json
 from itertools import pairwise
 
 import pytest
+from msgspec import to_builtins
 
+from motefleet.tracking.messages import Estimate
 from motefleet.transport.topics import Topics
 from motefleet_tools.api import load
 from motefleet_tools.bag.reader import Bag
@@ -141,3 +143,15 @@ def test_no_sensor_is_shown_serving_two_moving_targets(recorded):
     shown = [[s for v in m.assignment.values() for s in v] for m in moments(recorded("moving"))]
     assert any(shown)
     assert all(len(set(sensors)) == len(sensors) for sensors in shown)
+
+
+def test_targets_are_lost_in_a_time_from_which_no_message_came():
+    scenario = load("tracking-moving", {"grid": "2,2", "size": "10,10", "targets": 1, "tick": 1})
+    timeline = Timeline(FleetState(scenario, TOPICS))
+    timeline.feed(0, *control("run"))
+    for t in (1, 2, 60):
+        estimate = Estimate("t0", t, 5, 5, 0, 0, 0.1, ("s0", "s1", "s2"), "s0")
+        timeline.feed(t, "motefleet/r/track/t0/s0", json.dumps(to_builtins(estimate)).encode())
+    timeline.sample()
+    seen = [(moment.t, len(moment.places)) for _, moment in timeline.moments]
+    assert seen[-3:] == [(2, 1), (5, 0), (60, 1)]

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from motefleet.tracking.messages import Estimate
 from motefleet_tools.scenario.field import Point
 
-_FRESH_TICKS = 2.5
+FRESH_TICKS = 2.5
 _MOST_PLACES = 100_000
 
 
@@ -32,7 +32,7 @@ class LatestEstimates:
 
     def fresh(self, now: float, tick: float) -> list[Estimate]:
         """Those of the last few ticks. The rest are forgotten."""
-        age = _FRESH_TICKS * tick
+        age = FRESH_TICKS * tick
         newest = max((estimate.t for _, estimate in self._recent.values()), default=0)
         self._recent = {
             name: (heard, estimate)

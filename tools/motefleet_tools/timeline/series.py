@@ -10,6 +10,7 @@ from math import floor, inf
 from msgspec.structs import replace
 
 from motefleet.transport.wire import CYCLE_S
+from motefleet_tools.timeline.estimates import FRESH_TICKS
 from motefleet_tools.timeline.moment import Findings, Moment, MomentBuilder
 from motefleet_tools.timeline.sessions import MOST_SHOWN
 from motefleet_tools.timeline.state import FleetState
@@ -39,6 +40,10 @@ class Timeline:
         now, then = state.clock(time), state.now
         if now > then == 0 or _slot(now, self._step) > _slot(then, self._step):
             self.sample()
+            world = state.scenario.world
+            if world and now > (stale := then + (FRESH_TICKS + 0.5) * world.settings.tick):
+                state.now = stale  # nothing came, as in a power cut, so all targets are lost
+                self.sample()
         state.feed(time, topic, payload)
 
     def sample(self, result: Findings | None = None) -> None:
