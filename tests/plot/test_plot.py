@@ -203,3 +203,10 @@ def test_mistakes_are_one_line_and_write_nothing(plot, bagless, recorded, line, 
     assert (status, error.count("\n")) == (2, 1)
     assert message in error
     assert not list(Path().glob("a.*"))
+
+
+def test_every_target_that_goes_without_is_marked_whether_or_not_it_is_in_the_core(recorded):
+    run = recorded("snapshot")
+    figure = draw([Run(run.folder)], PlotOptions())
+    white = [marked(figure, f"{who} short of sensors") for who in ("target", "in the core, and")]
+    assert sum(len(marks.get_offsets()) for marks in white) == run.result.violations

@@ -279,7 +279,7 @@ def _progress(folder: Path) -> Iterator[Callable[[int, int], None]]:
     def show(done: int, total: int) -> None:
         nonlocal logged_at
         if logged_at is None or (not live and monotonic() > logged_at + _LOG_EVERY_S):
-            note(f"{done:,} of {total:,} trials are in {folder}")
+            note(f"{done:,} of {total:,} trials done so far, in {folder}")
             if live:
                 bar.reset(task, total=total, completed=done)
                 bar.start()

@@ -71,9 +71,11 @@ class Rollout:
 
     def _up(self, host: Host, remote: Remote, setup: Setup | None, dry_run: bool) -> Answer:
         facts = remote.facts
-        for said, found in ((host.arch, facts.arch), (host.python, facts.python)):
-            if said not in (None, found):
-                raise HostFailed(f"{self.fleet.path} says {said}, but the host has {found}")
+        for key in ("arch", "python"):
+            if (said := getattr(host, key)) not in (None, found := getattr(facts, key)):
+                raise HostFailed(
+                    f"{self.fleet.path} says {said}, but the host has {found}; set `{key}: {found}`"
+                )
         if facts.mosquitto is None and any(r.kind == "broker" for r in roles(self.fleet, host)):
             raise HostFailed("a broker needs Mosquitto 2; run `sudo apt install mosquitto` there")
         recording = self.fleet.records_on(host)

@@ -76,6 +76,8 @@ def draw_field(
     dots(kinds["short"], "target short of sensors", 70, marker="v", c="white", **edge)
     dots(kinds["unseen"], "target out of range", 50, marker="D", c=style.GREY, **edge)
     dots(kinds["core"], "core: cannot all be served", 190, marker="*", c=style.VERMILLION, **edge)
+    short_in_core = [targets[name] for name in core if name in short]
+    dots(short_in_core, "in the core, and short of sensors", 190, marker="*", c="white", **edge)
 
     named = dict.fromkeys(
         [*core, *targets] if len(targets) <= _MOST_LABELS else core[:_MOST_LABELS]

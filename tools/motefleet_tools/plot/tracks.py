@@ -62,7 +62,7 @@ def draw_tracks(world: World, tracks: Tracks, result: Result) -> Figure:
 
 def draw_coverage(axes: Axes, rows: Sequence[Coverage]) -> None:
     times, servable, covered, central, _ = zip(*rows, strict=True)
-    axes.fill_between(times, servable, step="post", color="#DDDDDD", label="could be served alone")
+    axes.fill_between(times, servable, step="post", color="#DDDDDD", label="seen by enough sensors")
     axes.step(times, covered, where="post", c=style.GREEN, lw=1.8, label="served by the fleet")
     axes.step(times, central, "--", where="post", c=style.INK, lw=1, label="by a central allocator")
     axes.set(xlabel="seconds", ylabel="targets", ylim=(0, 1.12 * max(*servable, 1)))
