@@ -17,3 +17,5 @@ def main() -> int:
         return run(sys.argv[1:])
     except KeyboardInterrupt:  # while still loading
         return 130
+    finally:
+        gc.freeze()  # the collections at exit would take a tenth of a command that draws
