@@ -60,6 +60,7 @@ def test_headings(tmp_path, calibrate):
 @pytest.mark.parametrize(
     ("quantity", "noise", "height"), [("range", 0.05, []), ("rssi", 2, ["--height", 1])]
 )
+@pytest.mark.filterwarnings("ignore:left out")  # as an uncalibrated receiver may be
 def test_a_run_honours_the_layout(tmp_path, calibrate, quantity, noise, height):
     calibrate(record(tmp_path / "one", quantity=quantity, noise=noise), *height)
     other = record(tmp_path / "two", quantity=quantity, noise=noise, seconds=15, seed=2)
