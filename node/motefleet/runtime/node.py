@@ -21,6 +21,7 @@ from motefleet.runtime import machine, params
 from motefleet.runtime.endpoint import Endpoint
 from motefleet.runtime.membership import Membership, Over
 from motefleet.runtime.outages import Outages
+from motefleet.runtime.parameter_service import ParameterService
 from motefleet.runtime.reporter import Reporter
 from motefleet.transport.broker import Broker
 from motefleet.transport.link import Timing
@@ -32,7 +33,6 @@ from motefleet.transport.wire import (
     ROUTINE_S,
     UNREADABLE,
     Beacon,
-    ClientStatus,
     Control,
     Fetch,
     Frame,
@@ -119,9 +119,7 @@ class Node:
         self._unreachable = False
         self._endpoint: Endpoint | None = None
         self._frames: deque[Incoming] = deque(maxlen=_MOST_FRAMES_WAITING)
-        self._set_by: dict[str, dict[str, float]] = {}
-        self._priorities: dict[str, float] = {}
-        """Those that users' nodes have set, until there is a part to take them."""
+        self._parameters = ParameterService()
         self._tick_at = inf
         self._phase = Random(name).random() * CYCLE_S
         self._pulse_at = 0.0
@@ -286,7 +284,7 @@ class Node:
             elif kind == "ask":
                 self._on_ask(json.decode(payload, type=params.Ask))
             elif kind == "client":
-                self._on_client(topic, payload)
+                self._parameters.on_client(topic, payload, self._endpoint)
         except UNREADABLE:
             self._reporter.reject("malformed")
 
@@ -344,7 +342,7 @@ class Node:
             self._endpoint = Endpoint(self._name, own, timing, self._pulse, self._driver)
             self._reporter.begin(own, announced=not member.late)
             self._began = -1
-            self._take_priorities()
+            self._parameters.give_priorities(self._endpoint)
             self._say(f"joined run {self._topics.run} ({part.algorithm})")
         self._part, self._reporter.status_at = part, 0
         if (sensor := part.sensor) is not None:
@@ -376,29 +374,8 @@ class Node:
         if self._probes > 1 and not self._linked:
             status.denied = (self._topics.link(self._name, self._name),)
 
-    def _on_client(self, topic: str, payload: bytes) -> None:
-        """A status repeats all that its node has set. Only what is new in it counts."""
-        before = self._set_by.pop(topic, {})
-        if payload and (now := json.decode(payload, type=ClientStatus).priorities):
-            self._set_by[topic] = now
-            self._priorities |= {target: p for target, p in now.items() if before.get(target) != p}
-            self._take_priorities()
-
-    def _take_priorities(self) -> None:
-        if self._endpoint is not None:
-            new, self._priorities = self._priorities, {}
-            if new and self._endpoint.part.sensor is not None:
-                self._endpoint.set({f"priority.{target}": str(p) for target, p in new.items()})
-
     def _on_ask(self, ask: params.Ask) -> None:
-        answer = params.Answer(ask.id, error="the node has no part in a run yet")
-        if (endpoint := self._endpoint) is not None:
-            try:
-                endpoint.set(ask.set)
-                keys, writable = params.readable(endpoint.part), params.writable(endpoint.part)
-                answer = params.Answer(ask.id, keys, tuple(writable))
-            except ValueError as error:
-                answer.error = str(error)
+        answer = self._parameters.answer(ask, self._endpoint)
         self._session.publish(self._topics.answer(self._name), json.encode(answer))
         self._reporter.status_at = 0
 
