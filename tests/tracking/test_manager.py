@@ -302,3 +302,13 @@ def test_a_new_manager_waits_a_moment_for_more_sensors_before_it_chooses():
     assert sent(context) == []
     step(manager, context, manager.deadline)
     assert sent(context) == [("a", Task(True))]
+
+
+def test_a_reminder_from_a_target_that_was_forgotten_makes_it_negotiate_again():
+    context = context_of()
+    waiting = WaitingList("t@a", context)
+    waiting.on_waiting(Waiting("t", "u@b"))
+    for agent in ("u@b", "v@c"):
+        waiting.on_waiting(Waiting("t", agent, again=True))
+    assert sent(context) == [("c", Retry("v", "t@a", unknown=True))]
+    assert list(waiting.others) == ["u"]
