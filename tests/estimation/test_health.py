@@ -23,7 +23,7 @@ class Watched:
             t, error = next(self._times), value - expected
             observation = (t, one, value, one.note(t, value))
             health.record([observation], [(error, (error / 0.1) ** 2, 1, 1)], self.rejected)
-            health.judge([one], belief_of([one]), self._confirmed, self.faulty)
+            health.judge(one, belief_of([one]), self._confirmed, self.faulty)
             reasons.append(self.faulty.get(one.sensor))
         return reasons
 

@@ -283,7 +283,7 @@ class TrackFilter:
         confirmed = len(witnesses) >= max(needed, len(doubted)) and not mirrored
         for channel in doubted:  # a sensor whose ranges are sound is not faulty for its rssi
             beside = channel.quantity == "rssi" and (channel.sensor, "range") in self._channels
-            health.judge([channel], belief, confirmed, {} if beside else self.faulty)
+            health.judge(channel, belief, confirmed, {} if beside else self.faulty)
         if confirmed:
             self._doubts = 0
             return

@@ -73,18 +73,15 @@ def failing(channel: Channel) -> bool:
     return channel.failure_rate > _FAILING
 
 
-def judge(
-    doubted: Sequence[Channel], belief: Belief, confirmed: bool, faulty: dict[str, str]
-) -> None:
-    """Leave channels out or take them back, and keep `faulty` up to date."""
-    for channel in doubted:
-        if channel.left_out:
-            if channel.failure_rate < _RECOVERED:
-                channel.left_out = False
-                faulty.pop(channel.sensor, None)
-        elif reason := _fault(channel, belief, confirmed):
-            channel.left_out = True
-            faulty[channel.sensor] = reason
+def judge(channel: Channel, belief: Belief, confirmed: bool, faulty: dict[str, str]) -> None:
+    """Leave a doubted channel out or take it back, and keep `faulty` up to date."""
+    if channel.left_out:
+        if channel.failure_rate < _RECOVERED:
+            channel.left_out = False
+            faulty.pop(channel.sensor, None)
+    elif reason := _fault(channel, belief, confirmed):
+        channel.left_out = True
+        faulty[channel.sensor] = reason
 
 
 def _fault(channel: Channel, belief: Belief, confirmed: bool) -> str | None:
